@@ -1,0 +1,47 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
+
+.PHONY: run test lint openapi benchmarks lock
+
+run: .venv/run.stamp
+	$(BIN)/hestondv serve $(ARGS)
+
+test: .venv/test.stamp
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: .venv/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+openapi: .venv/run.stamp
+	$(BIN)/python -m service.openapi > openapi/openapi.json
+
+benchmarks: .venv/test.stamp
+	$(BIN)/python -m benchmarks $(ARGS)
+
+lock: $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate --output-file requirements.lock
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hestondv needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/run.stamp: pyproject.toml requirements.lock | $(BIN)/python
+	@echo "Installing hestondv into .venv"
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/test.stamp: pyproject.toml requirements.lock | $(BIN)/python
+	@echo "Installing hestondv and its test tools into .venv"
+	$(INSTALL) --editable '.[test,cluster,postgres]'
+	@touch $@ .venv/run.stamp
+
+.venv/dev.stamp: pyproject.toml requirements.lock | $(BIN)/python
+	@echo "Installing hestondv and every development tool into .venv"
+	$(INSTALL) --editable '.[test,cluster,postgres,gpu,dev]'
+	@touch $@ .venv/test.stamp .venv/run.stamp
