@@ -1,0 +1,1 @@
+"""Curves, dates and quotes."""

@@ -1,0 +1,81 @@
+"""Interest-rate and dividend curves."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, TypeAlias
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from hestondv._arrays import Floats
+from hestondv.errors import refusal
+from hestondv.models.base import Frozen, Number
+from hestondv.models.parameters import check_knots
+
+
+class ZeroCurve(Frozen):
+    """Zero rates, linear between the knots and flat beyond them."""
+
+    times: tuple[Annotated[Number, Field(ge=0)], ...] = Field(min_length=1)
+    """Knots, in years, increasing."""
+    zero_rates: tuple[Number, ...] = Field(min_length=1)
+    """Continuously compounded rate to each knot, per year: 0.05 is 5%."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_knots(self.times, self.zero_rates, "zero_rates")
+        return self
+
+
+class DiscountCurve(Frozen):
+    """Discount factors, linear in their logarithm between the knots, with a flat zero rate beyond them."""
+
+    times: tuple[Annotated[Number, Field(ge=0)], ...] = Field(min_length=1)
+    """Knots, in years, increasing."""
+    discount_factors: tuple[Annotated[Number, Field(gt=0)], ...] = Field(min_length=1)
+    """Today's value of 1 paid at each knot."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_knots(self.times, self.discount_factors, "discount_factors")
+        if self.times[0] == 0 and self.discount_factors[0] != 1:
+            raise refusal("the discount factor at time 0 must be 1", at="/discount_factors/0")
+        if self.times[-1] == 0:
+            raise refusal("needs a knot after time 0", at="/times")
+        return self
+
+
+def _form(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "<discount factors>" if "discount_factors" in value else "<zero rates>"
+    if isinstance(value, DiscountCurve):
+        return "<discount factors>"
+    return "<zero rates>" if isinstance(value, ZeroCurve) else "<flat>"
+
+
+Curve: TypeAlias = Annotated[
+    Annotated[Number, Tag("<flat>")]
+    | Annotated[ZeroCurve, Tag("<zero rates>")]
+    | Annotated[DiscountCurve, Tag("<discount factors>")],
+    Discriminator(_form),
+]
+
+
+def accrual(curve: float | ZeroCurve | DiscountCurve, times: Floats) -> Floats:
+    """Zero rate × time, which is minus the logarithm of the discount factor."""
+    if isinstance(curve, ZeroCurve):
+        return np.interp(times, curve.times, curve.zero_rates) * times
+    if isinstance(curve, DiscountCurve):
+        last = curve.times[-1]
+        knots, accrued = np.array([0.0, *curve.times]), -np.log([1.0, *curve.discount_factors])
+        return np.interp(times, knots, accrued) * np.maximum(times / last, 1.0)
+    return curve * times
+
+
+def shifted(curve: float | ZeroCurve | DiscountCurve, shift: float) -> float | ZeroCurve | DiscountCurve:
+    """The curve with every zero rate raised by `shift`."""
+    if isinstance(curve, ZeroCurve):
+        return ZeroCurve(times=curve.times, zero_rates=tuple(rate + shift for rate in curve.zero_rates))
+    if isinstance(curve, DiscountCurve):
+        factors = np.multiply(curve.discount_factors, np.exp(np.multiply(curve.times, -shift)))
+        return DiscountCurve(times=curve.times, discount_factors=tuple(factors.tolist()))
+    return curve + shift

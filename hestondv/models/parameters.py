@@ -1,0 +1,95 @@
+"""Model parameters: a number, or a step function of time."""
+
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Self, TypeAlias
+
+from pydantic import BaseModel, Discriminator, Field, Tag, model_validator
+
+from hestondv.errors import refusal
+from hestondv.models.base import Frozen, Number
+
+# Far above any market's values, and low enough that no product of parameters overflows.
+LARGEST_PARAMETER = 1e9
+
+_Signed = Annotated[Number, Field(ge=-LARGEST_PARAMETER, le=LARGEST_PARAMETER)]
+_NonNegative = Annotated[Number, Field(ge=0, le=LARGEST_PARAMETER)]
+_Correlation = Annotated[Number, Field(ge=-1, le=1)]
+
+
+def check_knots(times: Sequence[float], values: Sequence[float], values_name: str) -> None:
+    """Refuse knots that are out of order or that do not pair up with their values."""
+    if len(times) != len(values):
+        raise refusal(f"has {len(values)} entries, but times has {len(times)}", at=f"/{values_name}")
+    for index in range(1, len(times)):
+        if times[index] <= times[index - 1]:
+            detail = f"times must increase, but {times[index]:g} follows {times[index - 1]:g}"
+            raise refusal(detail, at=f"/times/{index}")
+
+
+class Piecewise(Frozen):
+    """A step function of time. Each value holds up to its time, and the last one holds on."""
+
+    model_config: ClassVar = {"from_attributes": True}
+
+    times: tuple[Annotated[Number, Field(gt=0)], ...] = Field(min_length=1)
+    """Where each piece ends, in years, increasing."""
+    values: tuple[_Signed, ...] = Field(min_length=1)
+    """The value on each piece, in the parameter's own unit."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_knots(self.times, self.values, "values")
+        return self
+
+
+class NonNegativePiecewise(Piecewise):
+    """A step function that is never negative. Each value holds up to its time, and the last holds on."""
+
+    values: tuple[_NonNegative, ...] = Field(min_length=1)
+    """The value on each piece, in the parameter's own unit."""
+
+
+class CorrelationPiecewise(Piecewise):
+    """A correlation that steps in time. Each value holds up to its time, and the last one holds on."""
+
+    values: tuple[_Correlation, ...] = Field(min_length=1)
+    """The correlation on each piece, from -1 to 1."""
+
+
+def _form(value: Any) -> str:
+    if type(value) is float:
+        return "<number>"
+    return "<piecewise>" if isinstance(value, Mapping | BaseModel) else "<number>"
+
+
+_NUMBER, _PIECEWISE, _BY_FORM = Tag("<number>"), Tag("<piecewise>"), Discriminator(_form)
+
+Parameter: TypeAlias = Annotated[Annotated[_Signed, _NUMBER] | Annotated[Piecewise, _PIECEWISE], _BY_FORM]
+NonNegativeParameter: TypeAlias = Annotated[
+    Annotated[_NonNegative, _NUMBER] | Annotated[NonNegativePiecewise, _PIECEWISE], _BY_FORM
+]
+CorrelationParameter: TypeAlias = Annotated[
+    Annotated[_Correlation, _NUMBER] | Annotated[CorrelationPiecewise, _PIECEWISE], _BY_FORM
+]
+
+
+def values_of(parameter: float | Piecewise) -> tuple[float, ...]:
+    """Every value that a parameter takes."""
+    return parameter.values if isinstance(parameter, Piecewise) else (parameter,)
+
+
+def value_until(parameter: float | Piecewise, end: float) -> float:
+    """The value that holds just before `end`."""
+    if isinstance(parameter, Piecewise):
+        return parameter.values[min(bisect_left(parameter.times, end), len(parameter.values) - 1)]
+    return parameter
+
+
+def piece_ends(parameters: Iterable[float | Piecewise]) -> list[float]:
+    """Where each interval on which all these parameters are constant ends. The last end is infinity."""
+    knots: set[float] = set()
+    for parameter in parameters:
+        if isinstance(parameter, Piecewise):
+            knots.update(parameter.times[:-1])
+    return [*sorted(knots), float("inf")]

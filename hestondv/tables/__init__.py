@@ -1,0 +1,1 @@
+"""Models laid out as arrays, one row for each interval of constant parameters."""
