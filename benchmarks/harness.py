@@ -1,0 +1,60 @@
+"""Timing, and the figure that each benchmark reports."""
+
+import os
+import statistics
+import time
+from contextlib import contextmanager
+from typing import NamedTuple
+
+
+class Figure(NamedTuple):
+    """One row of the table. A benchmark module's `run(options)` yields these."""
+
+    workload: str
+    ours: str
+    peer: str
+    measured: str
+    target: str
+    met: bool
+
+
+def median_seconds(*calls, budget=2.0):
+    """Median time of each call. They take turns, so that a slow moment of the machine hits them all."""
+    for call in calls:
+        call()
+    samples = [[] for _ in calls]
+    deadline = time.perf_counter() + budget
+    while len(samples[0]) < 5 or time.perf_counter() < deadline:
+        for call, times in zip(calls, samples, strict=True):
+            began = time.perf_counter()
+            call()
+            times.append(time.perf_counter() - began)
+    return [statistics.median(times) for times in samples]
+
+
+def duration(seconds):
+    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1e3 * seconds:.3g} ms"
+
+
+def speedup(workload, ours, peer_name, peer, *, target, aim=None):
+    """The figure for "at least `target` times as fast as the peer"."""
+    ratio = peer / ours
+    return Figure(
+        workload,
+        duration(ours),
+        f"{peer_name}, {duration(peer)}",
+        f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.1f}×",
+        f"{target:g}×" + (f" (aim {aim:g}×)" if aim else ""),
+        ratio >= target,
+    )
+
+
+@contextmanager
+def on_cores(count):
+    """Hold this thread, and the threads and processes that it starts, to `count` cores."""
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(allowed)[:count])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)

@@ -1,0 +1,1 @@
+"""For each kind of model, the methods that price it."""

@@ -1,0 +1,39 @@
+"""The family of each model, and the choice of a method."""
+
+from typing import Any, Literal
+
+from hestondv.errors import invalid
+from hestondv.methods import heston, hybrid
+from hestondv.methods.family import Family, Method
+from hestondv.models.catalog import Model
+
+_FAMILIES: dict[str, Family[Any]] = {
+    "heston": heston.FAMILY,
+    "hybrid": hybrid.FAMILY,
+    "affine_hybrid": hybrid.FAMILY,
+}
+
+
+def family_of(model: Model) -> Family[Any]:
+    """The methods of this kind of model."""
+    return _FAMILIES[model.type]
+
+
+def methods_of(model: Model) -> list[Method]:
+    """The methods that can price this model, most accurate first."""
+    family = family_of(model)
+    return [method for method in family.pricers if family.unavailable(model, method) is None]
+
+
+def resolve_method(model: Model, method: Method | Literal["auto"]) -> Method:
+    """The method to use. One that the model lacks is refused, with a list of those that it has."""
+    family = family_of(model)
+    if method == "auto":
+        return next(name for name in family.pricers if family.unavailable(model, name) is None)
+    if method not in family.pricers:
+        obstacle: str | None = f"a {model.type} model has no method {method}"
+    else:
+        obstacle = family.unavailable(model, method)
+    if obstacle:
+        raise invalid("/method", f"{obstacle}; use one of: auto, {', '.join(methods_of(model))}")
+    return method

@@ -1,0 +1,93 @@
+"""What a kind of model supplies in order to be priced and projected."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any, Generic, Literal, NamedTuple, TypeAlias, TypeVar
+
+from hestondv._arrays import Floats
+from hestondv.errors import invalid
+from hestondv.market.market import Market
+from hestondv.models.base import Notice
+from hestondv.projection.result import Projected
+
+ModelT = TypeVar("ModelT")
+
+Method: TypeAlias = Literal[
+    "exact",
+    "heston_dv",
+    "heston",
+    "displaced_diffusion",
+    "expansion",
+    "equivalent_heston",
+    "piterbarg",
+    "piterbarg_lognormal",
+    "moment_matching",
+]
+Target: TypeAlias = Literal["heston_dv", "heston", "displaced_diffusion"]
+
+DEFAULT_TOLERANCE = 1e-5
+
+
+class Smile(NamedTuple):
+    """The options of one expiry, which is above zero. The strikes never decrease."""
+
+    expiry: float
+    forward: float
+    strikes: Floats
+
+
+class Controls(NamedTuple):
+    """How a pricer is to work."""
+
+    tolerance: float = DEFAULT_TOLERANCE  # in implied vol
+    projection_steps: int | None = None
+    derivatives: bool = False  # whether to fill in the strike derivatives
+    # An earlier valuation's `resolution`, for the same smiles. With the grids held fixed, the values are smooth
+    # in the model, which finite differences need.
+    resolution: Any = None
+
+
+class Valuation(NamedTuple):
+    """A pricer's answer. `values` has the columns of `pricing.values`, and rows smile after smile."""
+
+    values: Floats
+    warnings: Sequence[Notice] = ()
+    failures: Mapping[int, Notice] = MappingProxyType({})  # by row, why its time value is NaN
+    resolution: Any = None
+
+
+Pricer: TypeAlias = Callable[[ModelT, Market, Sequence[Smile], Controls], Valuation]
+
+
+def any_single_asset(model: object, market: Market, times: Floats) -> tuple[Floats, Floats]:
+    """Forwards and discount factors of one asset, whose price may have either sign."""
+    if isinstance(market.spot, tuple):
+        raise invalid("/market/spot", "must be one number, because this model has one asset")
+    return market.forwards(times), market.discounts(times)
+
+
+def positive_single_asset(model: object, market: Market, times: Floats) -> tuple[Floats, Floats]:
+    """Forwards and discount factors of one asset with a positive price."""
+    if not isinstance(market.spot, tuple) and market.spot < 1e-15:
+        raise invalid("/market/spot", "must be above 0 (at least 1e-15) for this model")
+    return any_single_asset(model, market, times)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Family(Generic[ModelT]):
+    """The methods of one kind of model."""
+
+    pricers: Mapping[Method, Pricer[ModelT]]
+    """Most accurate first, which is what `auto` picks."""
+    targets: tuple[Target, ...]
+    project: Callable[[ModelT, Market, float, Target, Controls], Projected]
+    """Projects the model for one expiry, onto one of `targets`."""
+    underlying: Callable[[ModelT, Market, Floats], tuple[Floats, Floats]] = positive_single_asset
+    """Forwards and discount factors at these times. It refuses a market that does not suit the model."""
+    signed: Callable[[ModelT], bool] = lambda model: False
+    """Whether the underlying can go below zero. If so, any strike is valid and results carry a normal vol."""
+    unavailable: Callable[[ModelT, Method], str | None] = lambda model, method: None
+    """Why one of `pricers` cannot price this particular model, if it cannot."""
+    work: Callable[[ModelT, Method], float] = lambda model, method: 1.0
+    """The rough cost of one expiry, in units of one Heston smile."""

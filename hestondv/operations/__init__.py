@@ -1,0 +1,1 @@
+"""The calls that users make, each beside its request and response."""

@@ -1,0 +1,1 @@
+"""Pricers. They take tables and return undiscounted values."""

@@ -1,0 +1,1 @@
+"""Markovian projections: a complex model in, a Heston DV model out."""
