@@ -1,0 +1,115 @@
+"""Any result, given as plain JSON, as the flat rows of one table."""
+
+import csv
+import io
+import re
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
+
+Cell: TypeAlias = str | float | bool | None
+Row: TypeAlias = dict[str, Cell]
+
+_ROW_LISTS = ("results", "residuals")
+_ROW_POINTER = re.compile(r"/(?:options|quotes)/([0-9]+)")
+_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
+# Some locales split cells at a semicolon or a tab, whatever the quotes around it say.
+_FORMULA_AFTER_SEPARATOR = re.compile(r'([;\t\r\n])(?=[ "]*[=+\-@])')
+
+
+def rows(document: Mapping[str, Any]) -> list[Row]:
+    """One row for each option or quote, or for each piece of time of a projected model.
+
+    Every row has every column, and a nested field is named by its path, such as `greeks.delta`. A job gives
+    the rows of its result. Where there are warnings, a last column holds those that concern each row.
+
+    >>> rows({"results": [{"price": 8.5, "greeks": {"delta": 0.6}}, {"price": None}]})
+    [{'price': 8.5, 'greeks.delta': 0.6}, {'price': None, 'greeks.delta': None}]
+    """
+    if "status" in document:
+        if not document.get("result"):
+            raise ValueError(f"the job has no result, because its status is {document['status']}")
+        document = document["result"]
+    listed = next((document[name] for name in _ROW_LISTS if name in document), None)
+    if listed is not None:
+        table = [dict(_cells(item, "")) for item in listed]
+    elif "model" in document:
+        table = _pieces(document["model"])
+    else:
+        table = [dict(_cells({name: part for name, part in document.items() if name != "warnings"}, ""))]
+    columns = _columns(table)
+    table = [{column: row.get(column) for column in columns} for row in table]
+    if document.get("warnings"):
+        _add_warnings(table, document["warnings"])
+    return table
+
+
+def to_csv(table: Sequence[Row]) -> str:
+    """RFC 4180 text, with every digit of each number, and nothing that a spreadsheet would run."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerows([map(_written, table[0])] if table else [])
+    writer.writerows(map(_written, row.values()) for row in table)
+    return text.getvalue()
+
+
+def _written(cell: Cell) -> Cell:
+    if isinstance(cell, bool):
+        return "true" if cell else "false"
+    if not isinstance(cell, str):
+        return cell
+    guarded = _FORMULA_AFTER_SEPARATOR.sub(r"\1'", cell)
+    return f"'{guarded}" if _FORMULA.match(cell) else guarded
+
+
+def _cells(node: Any, path: str, until: float | None = None) -> Iterator[tuple[str, Cell]]:
+    """Each leaf by its path. With `until`, a step function is the one value that holds up to that time."""
+    if until is not None and _is_step_function(node):
+        yield path, node["values"][min(bisect_left(node["times"], until), len(node["values"]) - 1)]
+    elif isinstance(node, Mapping | list | tuple):
+        for name, child in node.items() if isinstance(node, Mapping) else enumerate(node):
+            yield from _cells(child, f"{path}.{name}" if path else str(name), until)
+    else:
+        yield path, node
+
+
+def _is_step_function(node: Any) -> bool:
+    return isinstance(node, Mapping) and node.keys() == {"times", "values"}
+
+
+def _knots(node: Any) -> set[float]:
+    if _is_step_function(node):
+        return set(node["times"])
+    children = node.values() if isinstance(node, Mapping) else node if isinstance(node, list | tuple) else ()
+    return set().union(*map(_knots, children))
+
+
+def _pieces(model: Mapping[str, Any]) -> list[Row]:
+    """A model with constant parameters has one row, whose `until` is empty."""
+    ends: list[Any] = sorted(_knots(model)) or [None]
+    return [{"until": end, **dict(_cells(model, "", end))} for end in ends]
+
+
+def _columns(table: Sequence[Row]) -> list[str]:
+    """All the rows' columns. One that the first rows lack goes after its neighbour in the row that has it."""
+    columns: list[str] = []
+    for layout in dict.fromkeys(tuple(row) for row in table):
+        position = 0
+        for name in layout:
+            if name not in columns:
+                columns.insert(position, name)
+            position = columns.index(name) + 1
+    return columns
+
+
+def _add_warnings(table: Sequence[Row], warnings: Sequence[Mapping[str, Any]]) -> None:
+    by_row: dict[int | None, list[str]] = {None: []}
+    for warning in warnings:
+        pointer = warning.get("pointer") or ""
+        about = _ROW_POINTER.match(pointer)
+        index = int(about[1]) if about and int(about[1]) < len(table) else None
+        place = f" at {pointer}" if pointer else ""
+        by_row.setdefault(index, []).append(f"{warning['code']}{place}: {warning['detail']}")
+    general = " | ".join(by_row[None])
+    for index, row in enumerate(table):
+        row["warnings"] = " | ".join(filter(None, [general, *by_row.get(index, ())])) or None

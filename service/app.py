@@ -1,0 +1,83 @@
+"""The application: its routes, its middleware, and what starts and stops with it."""
+
+import asyncio
+import signal
+import threading
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from hestondv import __version__
+from service.gate import Gate
+from service.jobs import routes as jobs
+from service.jobs.service import JobService
+from service.jobs.settings import JobSettings
+from service.lanes import Lanes
+from service.metrics import Metrics
+from service.observer import Observer
+from service.openapi import DESCRIPTION, complete_spec
+from service.problems import answer_errors
+from service.routes import health, pricing, spreadsheets
+from service.security import Keys
+from service.settings import Settings
+from service.warmup import WarmUp
+
+_ROUTERS = (pricing.router, jobs.router, spreadsheets.router, health.router)
+
+
+def create_app() -> FastAPI:
+    """The app, with its settings read from the environment. Nothing is opened until it starts."""
+    app = FastAPIOffline(
+        title="hestondv",
+        version=__version__,
+        description=DESCRIPTION,
+        redoc_url=None,
+        lifespan=_lifespan,
+        separate_input_output_schemas=False,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"tryItOutEnabled": True, "displayRequestDuration": True, "validatorUrl": None},
+    )
+    app.state.settings = settings = Settings()
+    app.state.job_settings = JobSettings()
+    app.state.keys = Keys(settings.keys())
+    app.state.metrics = Metrics()
+    app.state.warm_up = WarmUp()
+    for router in _ROUTERS:
+        app.include_router(router)
+    answer_errors(app)
+    complete_spec(app)
+    app.add_middleware(Gate, settings, app.state.keys)
+    app.add_middleware(Observer, app.state.metrics)  # the outer one, so that it sees the gate's refusals
+    return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    app.state.lanes = Lanes(app.state.settings)
+    app.state.jobs = JobService(app.state.job_settings)
+    await asyncio.to_thread(app.state.jobs.start)
+    app.state.warm_up.start()
+    _on_stop_signal(app.state.jobs.begin_shutdown)
+    try:
+        yield
+    finally:
+        app.state.warm_up.stop()
+        app.state.lanes.close()
+        await asyncio.to_thread(app.state.jobs.stop)
+
+
+def _on_stop_signal(call: Callable[[], None]) -> None:
+    """uvicorn tells an app of a shutdown only after the last request, and a long poll would hold that up."""
+    if threading.current_thread() is not threading.main_thread():
+        return
+    loop = asyncio.get_running_loop()
+    for stop in (signal.SIGTERM, signal.SIGINT):
+        if callable(usual := signal.getsignal(stop)):
+
+            def handle(*arguments: object, usual: Callable[..., object] = usual) -> None:
+                loop.call_soon_threadsafe(call)
+                usual(*arguments)
+
+            signal.signal(stop, handle)

@@ -1,0 +1,43 @@
+"""Prices, projections and implied vols."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Body
+
+from hestondv.operations import implied_vols as vols
+from hestondv.operations import prices, projections
+from service.examples import openapi_examples
+from service.routing import ComputeRoute, costs
+from service.tables import TABULAR
+
+router = APIRouter(prefix="/v1", tags=["Pricing"], route_class=ComputeRoute)
+
+
+@router.post("/prices", responses=TABULAR)
+@costs(prices.work)
+def price(
+    request: Annotated[prices.PriceRequest, Body(openapi_examples=openapi_examples("prices"))],
+) -> prices.PriceResponse:
+    """Prices and implied vols of European options. A whole surface is one call."""
+    return prices.price(request)
+
+
+@router.post("/projections", responses=TABULAR)
+@costs(lambda request: 100.0)
+def project(
+    request: Annotated[projections.ProjectionRequest, Body(openapi_examples=openapi_examples("projections"))],
+) -> projections.ProjectionResponse:
+    """The Heston DV or Heston model that stands in for a model at one expiry.
+
+    Its `market` and `model` can be posted to `/v1/prices` as they are. As CSV, a row is one piece of time.
+    """
+    return projections.project(request)
+
+
+@router.post("/implied-vols", responses=TABULAR)
+@costs(lambda request: len(request.quotes) / 5)
+def implied_vols(
+    request: Annotated[vols.ImpliedVolRequest, Body(openapi_examples=openapi_examples("implied-vols"))],
+) -> vols.ImpliedVolResponse:
+    """Implied vols from prices, to near machine precision. A quote that has none gets `null` and a reason."""
+    return vols.implied_vols(request)

@@ -1,0 +1,126 @@
+"""Runs the app under uvicorn, in one process or several."""
+
+import contextlib
+import os
+import signal
+import socket
+import sys
+import tempfile
+from typing import TYPE_CHECKING, TypeVar
+
+import uvicorn
+from pydantic import ValidationError
+from pydantic_settings import BaseSettings
+from uvicorn.supervisors import Multiprocess
+
+from service.logs import configure_logging
+from service.origins import is_loopback
+from service.settings import Settings
+
+if TYPE_CHECKING:
+    from fastapi import FastAPI
+
+AnySettings = TypeVar("AnySettings", bound=BaseSettings)
+
+_DRAIN_SECONDS = 20
+
+
+class CannotServe(Exception):
+    """Why the service did not start, in one line."""
+
+
+def run(host: str, port: int, workers: int) -> None:
+    """Serve until SIGTERM or Ctrl-C."""
+    settings = _read(Settings)
+    check_exposure(host, settings)
+    configure_logging(settings.log_level)
+    # The matrices are small, and idle BLAS threads spin on cores that requests need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    config = uvicorn.Config(
+        f"{__name__}:worker_app",
+        factory=True,
+        workers=workers,
+        lifespan="on",
+        ws="none",
+        log_config=None,
+        access_log=False,  # it would print query strings
+        server_header=False,
+        timeout_keep_alive=75,  # longer than a load balancer's, so that we never close under its request
+        timeout_graceful_shutdown=_DRAIN_SECONDS,
+        timeout_worker_healthcheck=60,  # a worker that is compiling is slow to answer its parent
+    )
+    with _listen(host, port) as listener:
+        url = _url(host, listener.getsockname()[1])
+        print(f"hestondv is listening on {url}\nSwagger UI: {url}/docs", flush=True)
+        if workers > 1:
+            _run_several(config, listener)
+        else:
+            _run_one(config, listener)
+
+
+def check_exposure(host: str, settings: Settings) -> None:
+    """Refuse to open a keyless service to the network by accident."""
+    if not (is_loopback(host) or settings.keys() or settings.allow_no_keys):
+        raise CannotServe(
+            f"anyone who can reach {host or 'this machine'} could use the service: set HESTONDV_API_KEYS, "
+            "or HESTONDV_ALLOW_NO_KEYS=true if something else keeps strangers out"
+        )
+
+
+def worker_app() -> "FastAPI":
+    """The app, in a process that does nothing else."""
+    configure_logging(Settings().log_level)
+    # A request takes the GIL several times, and by default would wait 5 ms for a busy thread at each.
+    sys.setswitchinterval(0.001)
+    from service.app import create_app
+
+    return create_app()
+
+
+def _read(kind: type[AnySettings]) -> AnySettings:
+    try:
+        return kind()
+    except ValidationError as error:
+        causes = [
+            "".join(f"HESTONDV_{name}: ".upper() for name in fault["loc"][:1])
+            + fault["msg"].removeprefix("Value error, ")
+            for fault in error.errors()
+        ]
+        raise CannotServe("; ".join(causes)) from None
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    """Bound before anything heavy is imported, so that an early caller waits instead of being refused."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family, backlog=2048)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "the address is not known"
+        raise CannotServe(f"cannot listen on {host}:{port}: {cause}; try another --host or --port") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _url(host: str, port: int) -> str:
+    reachable = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{reachable}]:{port}" if ":" in reachable else f"http://{reachable}:{port}"
+
+
+def _run_one(config: uvicorn.Config, listener: socket.socket) -> None:
+    server = uvicorn.Server(config)
+    # Having drained, uvicorn raises the signal again. Taking it here makes that a clean exit.
+    for stop in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(stop, server.handle_exit)
+    with contextlib.suppress(SystemExit):
+        server.run([listener])
+    if not server.started and not server.should_exit:
+        raise CannotServe("the service could not start; the log above has the cause")
+
+
+def _run_several(config: uvicorn.Config, listener: socket.socket) -> None:
+    with tempfile.TemporaryDirectory(prefix="hestondv-metrics-") as folder:
+        os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+        supervisor = Multiprocess(config, sockets=[listener])
+        supervisor.run()
+    if any(worker.exitcode == uvicorn.config.STARTUP_FAILURE for worker in supervisor.processes):
+        raise CannotServe("the service could not start; the log above has the cause")

@@ -1,0 +1,87 @@
+"""Runs the example requests, which compiles the pricers or loads them from Numba's cache.
+
+`python -m service.warmup` fills that cache ahead of time, as the container image does.
+"""
+
+import gc
+import threading
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import structlog
+from pydantic import BaseModel
+
+import hestondv
+from service.examples import openapi_examples
+
+Call = Callable[[], BaseModel]
+
+_MAIN_EXAMPLES = ("published", "long-dated-fx", "heston")
+_SLOW_SECONDS = 3.0
+
+log = structlog.get_logger()
+
+
+def _main_calls() -> Iterator[Call]:
+    """Every method of the Heston and hybrid models, both projections, and implied vols."""
+    prices = openapi_examples("prices")
+    for name in _MAIN_EXAMPLES:
+        request = prices[name]["value"]
+        yield partial(hestondv.price, request | {"options": request["options"][:1], "compare": True})
+    for example in openapi_examples("implied-vols").values():
+        yield partial(hestondv.implied_vols, example["value"])
+    projection = openapi_examples("projections")["published-projection"]["value"]
+    for target in ("heston_dv", "heston"):
+        yield partial(hestondv.project, projection | {"target": target})
+
+
+def _other_calls() -> Iterator[Call]:
+    for name, example in openapi_examples("prices").items():
+        if name not in _MAIN_EXAMPLES:
+            request = example["value"]
+            yield partial(hestondv.price, request | {"options": request["options"][:1]})
+
+
+class WarmUp:
+    """Warms the main pricers on a thread, says so, and then goes on to the others."""
+
+    def __init__(self) -> None:
+        self.obstacle: str | None = "the pricers are loading; on a fresh install they compile, once"
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="warm-up", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Start no further call. One that is compiling cannot be interrupted."""
+        self._stopping.set()
+
+    def _run(self) -> None:
+        began = time.monotonic()
+        notice = "Compiling the pricers. This happens once, and requests wait for it."
+        slow = threading.Timer(_SLOW_SECONDS, print, [notice], {"flush": True})
+        slow.start()
+        try:
+            self._call(_main_calls())
+            slow.cancel()
+            # What is loaded now lives for good. Walking it would stall requests at each full collection.
+            gc.freeze()
+            self.obstacle = None
+            print(f"Ready: the pricers were warm after {time.monotonic() - began:.1f} s", flush=True)
+            self._call(_other_calls())
+        except Exception:
+            slow.cancel()
+            log.exception("warm-up failed")
+            self.obstacle = self.obstacle and "it failed; the log has the cause"
+
+    def _call(self, calls: Iterator[Call]) -> None:
+        for call in calls:
+            if not self._stopping.is_set():
+                call().model_dump_json()
+
+
+if __name__ == "__main__":
+    for warming in (*_main_calls(), *_other_calls()):
+        warming()
