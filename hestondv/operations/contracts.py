@@ -1,18 +1,26 @@
 """From options as users write them to contracts, and back to the fields that every result echoes."""
 
-from collections.abc import Sequence
-from typing import Any
+import math
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
+from hestondv._arrays import Floats
 from hestondv.errors import FieldError, InvalidRequest
+from hestondv.market.deltas import Delta, NoStrike
 from hestondv.market.market import Market
-from hestondv.methods.catalog import family_of
+from hestondv.methods.catalog import family_of, resolve_method
+from hestondv.methods.family import Controls, Method
 from hestondv.methods.valuation import Contracts
-from hestondv.models.base import Frozen, when_set
+from hestondv.models.base import Frozen, Notice, when_set
 from hestondv.models.catalog import Model
 from hestondv.models.options import Option, OptionType
+from hestondv.operations.delivery import delivery_warnings
+from hestondv.operations.desk_terms import Echoes, QuotedAs, Underlying, read_times
+from hestondv.operations.model_deltas import strikes_on_smile
 
 _LARGEST_STRIKE = 1e150
 
@@ -43,15 +51,111 @@ class ResolvedOption(Frozen):
     """Forward of the underlying, in price units."""
     discount: float
     """Today's value of 1 paid with the payoff."""
+    quoted_as: QuotedAs | None = when_set()
+    """How a date, a tenor, a delivery, a delta or an ATM strike was read, if the option had one."""
 
 
-def resolve(market: Market, model: Model, options: Sequence[Option], *, at: str = "/options") -> Contracts:
-    """Work out each option's forward, discount factor and strike. `at` points to the options in the request."""
+class DeskContracts(Contracts):
+    """Contracts that also know how they were quoted. A copy made from their columns does not."""
+
+    echoes: Mapping[int, dict[str, Any]] = MappingProxyType({})
+    warnings: Sequence[Notice] = ()
+
+    def deliveries(self) -> Floats:
+        """Years to delivery, which is when the forwards and discount factors are for."""
+        times = self.expiries.copy()
+        for index, said in self.echoes.items():
+            times[index] = said.get("delivery", times[index])
+        return times
+
+
+def resolve(
+    market: Market,
+    model: Model,
+    options: Sequence[Option],
+    *,
+    at: str = "/options",
+    method: Method | Literal["auto"] = "auto",
+    controls: Controls | None = None,
+) -> DeskContracts:
+    """Work out each option's expiry, forward, discount factor and strike.
+
+    `at` points to the options in the request. A delta's strike is found on the model's smile by `method`.
+    """
+    contracts, deltas = resolve_without_vols(market, model, options, at)
+    if deltas:
+        rows = list(deltas)
+        chosen = Contracts(*(column[rows] for column in contracts))
+        controls = (controls or Controls())._replace(derivatives=False, resolution=None)
+        found = strikes_on_smile(
+            model, market, chosen, list(deltas.values()), resolve_method(model, method), controls
+        )
+        faults = [
+            FieldError(f"{at}/{row}/strike", str(strike))
+            for row, strike in zip(rows, found, strict=True)
+            if isinstance(strike, NoStrike)
+        ]
+        if faults:
+            raise InvalidRequest(*faults)
+        contracts.strikes[rows] = np.array(found)
+    return contracts
+
+
+def resolve_without_vols(
+    market: Market, model: Model, options: Sequence[Option], at: str
+) -> tuple[DeskContracts, dict[int, Delta]]:
+    """Resolve all that needs no vol. The strikes that do need one are NaN, and their deltas are returned."""
     family = family_of(model)
-    expiries = np.array([option.expiry for option in options])
-    forwards, discounts = family.underlying(model, market, expiries)
-    lowest = -_LARGEST_STRIKE if family.signed(model) else 0.0
-    strikes, faults = [], []
+    echoes: Echoes = {}
+    warnings = []
+    # Anything but numbers throughout gives an array of objects or of text.
+    expiries = deliveries = np.array([o.expiry if o.delivery is None else None for o in options])
+    if expiries.dtype.kind != "f":
+        expiries, deliveries = read_times(market, options, echoes, at)
+        warnings += delivery_warnings(model, expiries, deliveries, at)
+    forwards, discounts = family.underlying(model, market, deliveries)
+    strikes, labels = _numeric_strikes(
+        options, forwards, -_LARGEST_STRIKE if family.signed(model) else 0.0, at
+    )
+    signs = np.array([-1.0 if option.type == "put" else 1.0 for option in options])
+    contracts = DeskContracts(expiries, strikes, forwards, discounts, signs)
+    if market.forward_curve is not None:
+        warnings += _extrapolation_warnings(market, deliveries)
+    contracts.echoes, contracts.warnings = echoes, warnings
+    deltas: dict[int, Delta] = {}
+    if not labels:
+        return contracts, deltas
+    spot, faults = spot_of(market, model), []
+    for index, label in labels.items():
+        if options[index].type is None and label[-1] in "Pp":
+            signs[index] = -1.0
+        underlying = Underlying(expiries.item(index), spot, forwards.item(index), discounts.item(index))
+        try:
+            strike = underlying.named_strike(market, label, signs.item(index), echoes.setdefault(index, {}))
+        except NoStrike as error:
+            faults.append(FieldError(f"{at}/{index}/strike", str(error)))
+        except InvalidRequest as missing:
+            faults += missing.errors
+        else:
+            if isinstance(strike, Delta):
+                deltas[index] = strike
+            else:
+                strikes[index] = strike
+    if faults:
+        raise InvalidRequest(*dict.fromkeys(faults))
+    return contracts, deltas
+
+
+def spot_of(market: Market, model: Model) -> float:
+    """Today's price of the underlying, which for a basket is the weighted sum."""
+    return family_of(model).underlying(model, market, np.zeros(1))[0].item(0)
+
+
+def _numeric_strikes(
+    options: Sequence[Option], forwards: Floats, lowest: float, at: str
+) -> tuple[Floats, dict[int, str]]:
+    """The strikes, with NaN for each that is a label, and those labels."""
+    strikes, labels, faults = [], {}, []
     for index, (option, forward) in enumerate(zip(options, forwards.tolist(), strict=True)):
         strike, moneyness = option.strike, option.moneyness
         if strike is None and moneyness is not None:
@@ -62,6 +166,10 @@ def resolve(market: Market, model: Model, options: Sequence[Option], *, at: str 
         elif strike is None or moneyness is not None:
             faults.append(FieldError(f"{at}/{index}/strike", "give either strike or moneyness"))
             continue
+        elif isinstance(strike, str):
+            labels[index] = strike
+            strikes.append(math.nan)
+            continue
         if not lowest <= strike <= _LARGEST_STRIKE:
             detail = "is too large" if abs(strike) > _LARGEST_STRIKE else "must not be negative in this model"
             faults.append(
@@ -70,23 +178,34 @@ def resolve(market: Market, model: Model, options: Sequence[Option], *, at: str 
         strikes.append(strike)
     if faults:
         raise InvalidRequest(*faults)
-    signs = np.array([1.0 if option.type == "call" else -1.0 for option in options])
-    return Contracts(expiries, np.array(strikes), forwards, discounts, signs)
+    return np.array(strikes), labels
+
+
+def _extrapolation_warnings(market: Market, deliveries: Floats) -> list[Notice]:
+    last, needed = market.last_outright(), deliveries.max()
+    if needed <= last + 1e-9:
+        return []
+    detail = f"it ends at {last:.6g} years, and was extended to {needed:.6g} at its average growth rate"
+    return [Notice(code="forward_extrapolated", detail=detail, pointer="/market/forward_curve")]
 
 
 def echo(options: Sequence[Option], contracts: Contracts) -> list[dict[str, Any]]:
     """The fields of `ResolvedOption` for each option, ready for a result's own to be added."""
-    columns = (contracts.expiries, contracts.strikes, contracts.forwards, contracts.discounts)
-    return [
+    rows: list[dict[str, Any]] = [
         {
             "id": option.id,
             "expiry": expiry,
             "strike": strike,
-            "type": option.type,
+            "type": "call" if sign > 0 else "put",
             "forward": forward,
             "discount": discount,
         }
-        for option, expiry, strike, forward, discount in zip(
-            options, *(column.tolist() for column in columns), strict=True
+        for option, expiry, strike, forward, discount, sign in zip(
+            options, *(column.tolist() for column in contracts), strict=True
         )
     ]
+    if isinstance(contracts, DeskContracts):
+        for index, said in contracts.echoes.items():
+            # As JSON, since a job keeps these rows until its prices are ready.
+            rows[index]["quoted_as"] = QuotedAs(**said).model_dump(mode="json")
+    return rows

@@ -1,0 +1,114 @@
+"""From ATM, risk reversals and butterflies to strikes and vols.
+
+A smile strangle gives each wing's vols outright. A market strangle gives only a premium, so the smile
+strangles are solved for, such that the smile through all the points returns each premium (Reiswich and Wystup
+2012, "FX volatility smile construction").
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from hestondv._arrays import Floats
+from hestondv.market.deltas import CALL, PUT, Delta, NoStrike
+from hestondv.market.quotes import Wing
+from hestondv.pricing.black import black_time_value, black_vega
+
+_TOLERANCE = 1e-11  # in vol
+
+
+class SmileTerms(NamedTuple):
+    """One expiry's quotes, with the conventions applied. The wings rise in delta."""
+
+    expiry: float
+    atm_vol: float
+    atm_log_moneyness: float
+    wings: Sequence[Wing]
+    convention: Delta  # its side and size are not used
+
+    def strike_at(self, side: float, wing: Wing, vol: float) -> float:
+        """ln(strike/forward) of a wing's call or put, at this vol."""
+        delta = self.convention._replace(side=side, size=wing.delta)
+        if vol <= 0:
+            raise NoStrike(f"these quotes give {delta} a vol of {vol:.4g}; check their signs and units")
+        return delta.log_moneyness(vol * math.sqrt(self.expiry))
+
+    def points(self, butterflies: Sequence[float]) -> tuple[Floats, Floats]:
+        """ln(strike/forward) and vol of the puts, ATM and the calls, for these smile strangles."""
+        puts: list[tuple[float, float]] = []
+        calls: list[tuple[float, float]] = []
+        for wing, butterfly in zip(self.wings, butterflies, strict=True):
+            for side, points in ((PUT, puts), (CALL, calls)):
+                vol = self.atm_vol + butterfly + 0.5 * side * wing.risk_reversal
+                points.append((self.strike_at(side, wing, vol), vol))
+        log_moneyness, vols = np.array([*puts, (self.atm_log_moneyness, self.atm_vol), *calls[::-1]]).T
+        return log_moneyness, vols
+
+
+def smile_points(terms: SmileTerms, *, market_strangles: bool) -> tuple[Floats, Floats]:
+    """ln(strike/forward) and vol of the puts, ATM and the calls, from the lowest put delta on."""
+    butterflies = [wing.butterfly for wing in terms.wings]
+    return terms.points(_smile_strangles(terms) if market_strangles and butterflies else butterflies)
+
+
+def interpolated_vols(log_moneyness: Floats, vols: Floats, wanted: Floats) -> Floats:
+    """The smile between its points: a cubic spline of variance in log strike; through three, a parabola."""
+    from scipy.interpolate import CubicSpline
+
+    order = np.argsort(log_moneyness)
+    if np.diff(log_moneyness[order]).min() < 1e-12:
+        raise NoStrike("two of this smile's options have the same strike")
+    variances = CubicSpline(log_moneyness[order], vols[order] ** 2)(wanted)
+    if not variances.min() > 0:
+        raise NoStrike("the smile through these quotes falls to zero; check their signs and units")
+    return np.sqrt(variances)
+
+
+def _smile_strangles(terms: SmileTerms) -> list[float]:
+    root_time = math.sqrt(terms.expiry)
+    flat_vols = np.repeat([terms.atm_vol + wing.butterfly for wing in terms.wings], 2)
+    legs = [(side, wing) for wing in terms.wings for side in (PUT, CALL)]
+    struck = np.array([terms.strike_at(*leg, vol) for leg, vol in zip(legs, flat_vols, strict=True)])
+
+    def by_strangle(formula: Callable[[float, float, float], float], vols: Floats) -> Floats:
+        each = [formula(1.0, math.exp(k), vol * root_time) for k, vol in zip(struck, vols, strict=True)]
+        return np.reshape(each, (-1, 2)).sum(axis=1)
+
+    premiums, vegas = by_strangle(black_time_value, flat_vols), by_strangle(black_vega, flat_vols) * root_time
+
+    def misses(butterflies: Floats) -> Floats:
+        vols = interpolated_vols(*terms.points(butterflies.tolist()), struck)
+        return (by_strangle(black_time_value, vols) - premiums) / vegas
+
+    quoted = np.array([wing.butterfly for wing in terms.wings])
+    # A steep smile's strangle lies well above the market's, where the quoted one may give no smile at all.
+    lift = np.array([wing.risk_reversal**2 / terms.atm_vol for wing in terms.wings])
+    first_failure = None
+    for start in (quoted, quoted + 0.25 * lift, quoted + lift):
+        try:
+            return _damped_newton(misses, start).tolist()
+        except NoStrike as failure:
+            first_failure = first_failure or failure
+    raise NoStrike(f"no smile returns the premiums of these market strangles: {first_failure}")
+
+
+def _damped_newton(misses: Callable[[Floats], Floats], point: Floats) -> Floats:
+    """SciPy's root finders cannot step back from a point where the function does not exist."""
+    miss, bump = misses(point), 1e-7
+    for _ in range(30):
+        if np.abs(miss).max() < _TOLERANCE:
+            return point
+        slopes = np.array([(misses(point + step) - miss) / bump for step in bump * np.eye(len(point))]).T
+        step = -np.linalg.lstsq(slopes, miss)[0]
+        for halvings in range(12):
+            with suppress(NoStrike):
+                trial = point + step / 2**halvings
+                if np.linalg.norm(trial_miss := misses(trial)) < np.linalg.norm(miss):
+                    point, miss = trial, trial_miss
+                    break
+        else:
+            break
+    raise NoStrike("check that they are not smile strangles, and their signs and units")
