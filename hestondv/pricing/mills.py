@@ -26,7 +26,7 @@ def mills(h: float) -> float:
         return (_asymptotic_slope(h) - 1) / h
     x = -h * math.sqrt(0.5)
     # The head's square is exact, so the exponential does not magnify a rounded x².
-    head = float(np.float32(x))
+    head = np.float64(np.float32(x))
     tail = (x - head) * (x + head)
     return _ROOT_HALF_PI * math.erfc(x) * math.exp(head * head) * (1 + tail * (1 + tail * (0.5 + tail / 6)))
 
