@@ -19,12 +19,11 @@ Method: TypeAlias = Literal[
     "heston",
     "displaced_diffusion",
     "expansion",
-    "equivalent_heston",
     "piterbarg",
     "piterbarg_lognormal",
     "moment_matching",
 ]
-Target: TypeAlias = Literal["heston_dv", "heston", "displaced_diffusion"]
+Target: TypeAlias = Literal["heston_dv", "heston", "displaced_diffusion", "constant_heston"]
 
 DEFAULT_TOLERANCE = 1e-5
 

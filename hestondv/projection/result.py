@@ -28,4 +28,5 @@ class Projected(NamedTuple):
     skews: Floats | None = None  # the skew on each piece before it was averaged
     repairs: Sequence[Repair] = ()
     warnings: Sequence[Notice] = ()
-    model: HestonModel | None = None  # the target in the user's own terms; needed unless it is normalised
+    model: HestonModel | None = None  # the target as a model, where neither Heston form fits its pieces
+    steps: int | None = None  # the time steps that it chose, if it chose any

@@ -24,7 +24,7 @@ from hestondv.models.hybrid import (
     HestonWithRates,
     factors_of,
 )
-from hestondv.models.parameters import piece_ends
+from hestondv.models.parameters import Parameter, piece_ends
 from hestondv.tables.heston import heston_parameters, heston_pieces, on_pieces
 
 DOMESTIC, FOREIGN, OWN = 1.0, -1.0, 0.0
@@ -47,19 +47,28 @@ class HybridTable(NamedTuple):
     correlations: Floats  # (pieces, drivers, drivers): the asset, the variance, and then the factors
 
 
+def _factors(model: HestonWithRates) -> list[tuple[float, Parameter, Parameter]]:
+    """The side, vol and reversion of each Gaussian factor."""
+    rates = ((DOMESTIC, model.domestic_rate), (FOREIGN, model.foreign_rate))
+    factors = [(side, each.vol, each.mean_reversion) for side, rate in rates for each in factors_of(rate)]
+    if isinstance(model, AffineHybridModel):
+        factors.append((OWN, model.gaussian_vol, 0.0))
+    return factors
+
+
+def hybrid_knots(model: HestonWithRates) -> list[float]:
+    """Where each piece of constant parameters ends."""
+    of_factors = [parameter for factor in _factors(model) for parameter in factor[1:]]
+    return piece_ends([*heston_parameters(model.heston), *model.correlation_parameters(), *of_factors])
+
+
 def tabulate_hybrid(model: HestonWithRates, horizon: float) -> HybridTable:
     """Lay out a hybrid that will be used up to `horizon` years."""
-    domestic, foreign = factors_of(model.domestic_rate), factors_of(model.foreign_rate)
-    sides = [DOMESTIC] * len(domestic) + [FOREIGN] * len(foreign)
-    factors = [(factor.vol, factor.mean_reversion) for factor in (*domestic, *foreign)]
-    if isinstance(model, AffineHybridModel):
-        sides.append(OWN)
-        factors.append((model.gaussian_vol, 0.0))
-    of_factors = [parameter for factor in factors for parameter in factor]
-    knots = piece_ends([*heston_parameters(model.heston), *model.correlation_parameters(), *of_factors])
+    factors, knots = _factors(model), hybrid_knots(model)
+    sides = [side for side, _, _ in factors]
     ends = np.array(knots)
     vols, reversions = np.empty((2, len(ends), len(factors)))
-    for column, (vol, reversion) in enumerate(factors):
+    for column, (_, vol, reversion) in enumerate(factors):
         vols[:, column], reversions[:, column] = on_pieces(vol, ends), on_pieces(reversion, ends)
     if reversions.min(initial=0.0) * horizon < -_LARGEST_GROWTH:
         _refuse_exploding_rates(reversions, ends, sides, horizon)

@@ -1,0 +1,87 @@
+"""Methods of the Heston model, with or without a skew and a displacement."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hestondv._arrays import Floats, Records
+from hestondv.errors import invalid
+from hestondv.market.market import Market
+from hestondv.methods.family import (
+    Controls,
+    Family,
+    Smile,
+    Target,
+    Valuation,
+    any_single_asset,
+    positive_single_asset,
+)
+from hestondv.models.base import Notice
+from hestondv.models.heston import HestonModel
+from hestondv.models.parameters import piece_ends, values_of
+from hestondv.pricing.fourier import value_smile
+from hestondv.pricing.values import ERROR
+from hestondv.projection.result import Projected
+from hestondv.projection.skew import average_skew
+from hestondv.tables.heston import HestonDV, heston_parameters, tabulate_heston
+
+_SKEW_AVERAGED = Notice(
+    code="skew_averaged",
+    detail="a time-dependent skew has no exact price, so it was averaged to each expiry; that can be tens of bp "
+    "off at long expiries, which a benchmark will measure",
+    pointer="/model/skew",
+)
+
+
+def _at_expiry(
+    pieces: Records, start: float, skews: Floats | float, expiry: float, absolute: bool
+) -> Projected:
+    if isinstance(skews, float):
+        return Projected(HestonDV(pieces, start, skews), absolute)
+    varies = np.ptp(skews[: np.searchsorted(pieces["end"], expiry) + 1]) > 0
+    target = HestonDV(pieces, start, average_skew(pieces, start, skews, expiry))
+    return Projected(target, absolute, skews, warnings=[_SKEW_AVERAGED] if varies else [])
+
+
+def _project(
+    model: HestonModel, market: Market, expiry: float, target: Target, controls: Controls
+) -> Projected:
+    if target == "heston" and any(values_of(model.displacement_vol)):
+        raise invalid("/target", "a model with a displacement_vol is already Heston DV; use heston_dv")
+    return _at_expiry(*tabulate_heston(model), expiry, model.units == "absolute")
+
+
+def _exact(model: HestonModel, market: Market, smiles: Sequence[Smile], controls: Controls) -> Valuation:
+    pieces, start, skews = tabulate_heston(model)
+    absolute, values, warnings = model.units == "absolute", [], []
+    constant = _at_expiry(pieces, start, skews, 0.0, absolute) if isinstance(skews, float) else None
+    for smile in smiles:
+        projected = constant or _at_expiry(pieces, start, skews, smile.expiry, absolute)
+        values.append(
+            value_smile(projected.target, *smile, absolute=absolute, derivatives=controls.derivatives)
+        )
+        if projected.warnings:
+            values[-1][:, ERROR], warnings = math.nan, list(projected.warnings)
+    return Valuation(np.concatenate(values), warnings)
+
+
+def _underlying(model: HestonModel, market: Market, times: Floats) -> tuple[Floats, Floats]:
+    return (any_single_asset if model.units == "absolute" else positive_single_asset)(model, market, times)
+
+
+FAMILY = Family[HestonModel](
+    pricers={"exact": _exact, "heston_dv": _exact, "heston": _exact},
+    targets=("heston_dv", "heston"),
+    project=_project,
+    underlying=_underlying,
+    signed=lambda model: model.units == "absolute" or min(values_of(model.skew)) < 1,
+    unavailable=lambda model, method: (
+        "method heston cannot hold a displacement_vol"
+        if method == "heston" and any(values_of(model.displacement_vol))
+        else None
+    ),
+    work=lambda model, method: len(
+        piece_ends([*heston_parameters(model.heston), model.skew, model.displacement_vol])
+    ),
+)

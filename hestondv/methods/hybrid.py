@@ -1,0 +1,45 @@
+"""Methods of the hybrid and of its affine variant."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from hestondv.market.market import Market
+from hestondv.methods.family import Controls, Family, Method, Smile, Target, Valuation
+from hestondv.methods.projected import value_projections
+from hestondv.models.hybrid import HestonWithRates
+from hestondv.projection.hybrid import project_hybrid
+from hestondv.projection.result import Projected
+from hestondv.tables.hybrid import hybrid_knots, tabulate_hybrid
+
+
+def _project(
+    model: HestonWithRates, market: Market, expiry: float, target: Target, controls: Controls
+) -> Projected:
+    table = tabulate_hybrid(model, expiry)
+    return project_hybrid(table, expiry, displaced=target == "heston_dv", steps=controls.projection_steps)
+
+
+def _by_projection(
+    model: HestonWithRates, market: Market, smiles: Sequence[Smile], controls: Controls, *, displaced: bool
+) -> Valuation:
+    table = tabulate_hybrid(model, smiles[-1].expiry)
+    return value_projections(
+        lambda expiry, steps: project_hybrid(table, expiry, displaced=displaced, steps=steps),
+        smiles,
+        controls,
+    )
+
+
+def _work(model: HestonWithRates, method: Method) -> float:
+    return (8 + len(hybrid_knots(model))) * (10.0 if method == "exact" else 1.0)
+
+
+FAMILY = Family[HestonWithRates](
+    pricers={
+        "heston_dv": partial(_by_projection, displaced=True),
+        "heston": partial(_by_projection, displaced=False),
+    },
+    targets=("heston_dv", "heston"),
+    project=_project,
+    work=_work,
+)

@@ -1,0 +1,39 @@
+"""Pricing by projection: each expiry is projected, and ends in the same Heston DV pricer."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from hestondv.market.market import Market
+from hestondv.methods.family import Controls, ModelT, Pricer, Smile, Target, Valuation
+from hestondv.pricing.fourier import value_smile
+from hestondv.projection.result import Projected
+
+
+def value_projections(
+    project: Callable[[float, int | None], Projected], smiles: Sequence[Smile], controls: Controls
+) -> Valuation:
+    """Value smiles, given a function from an expiry and a number of steps to that expiry's projection."""
+    steps = controls.resolution or [controls.projection_steps] * len(smiles)
+    projections = [project(smile.expiry, count) for smile, count in zip(smiles, steps, strict=True)]
+    values = [
+        value_smile(projected.target, *smile, absolute=projected.absolute, derivatives=controls.derivatives)
+        for projected, smile in zip(projections, smiles, strict=True)
+    ]
+    warnings = dict.fromkeys(warning for projected in projections for warning in projected.warnings)
+    chosen = [projected.steps or count for projected, count in zip(projections, steps, strict=True)]
+    return Valuation(np.concatenate(values), list(warnings), resolution=chosen)
+
+
+def pricer_for(
+    project: Callable[[ModelT, Market, float, Target, Controls], Projected], target: Target
+) -> Pricer[ModelT]:
+    """The pricer that projects onto `target` with a family's `project`."""
+
+    def pricer(model: ModelT, market: Market, smiles: Sequence[Smile], controls: Controls) -> Valuation:
+        def project_expiry(expiry: float, steps: int | None) -> Projected:
+            return project(model, market, expiry, target, controls._replace(projection_steps=steps))
+
+        return value_projections(project_expiry, smiles, controls)
+
+    return pricer

@@ -1,0 +1,174 @@
+"""A model's projection for one expiry, as a market and a model that can be posted back for prices."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import Field, ValidationError
+
+from hestondv._arrays import Floats
+from hestondv.errors import invalid, parse
+from hestondv.market.market import Market
+from hestondv.methods.catalog import family_of, methods_of
+from hestondv.methods.family import Controls, Target
+from hestondv.methods.valuation import Contracts, value
+from hestondv.models.base import BASIS_POINT, LONGEST_EXPIRY, Count, Frozen, Notice, Number, when_set
+from hestondv.models.catalog import Model
+from hestondv.models.heston import HestonModel
+from hestondv.models.parameters import Parameter
+from hestondv.operations.quoting import nullable, quote
+from hestondv.operations.units import unit_warnings
+from hestondv.pricing.fourier import value_smile
+from hestondv.pricing.values import TIME_VALUE
+from hestondv.projection.averaging import AveragedParameters, average_parameters
+from hestondv.projection.result import Projected, Repair
+
+
+class ProjectionRequest(Frozen):
+    """A model to project."""
+
+    market: Market
+    """Spot and curves."""
+    model: Model
+    """The model, chosen by its `type`."""
+    expiry: Number = Field(ge=1e-12, le=LONGEST_EXPIRY)
+    """Time to expiry, in years. The projection holds for this expiry alone."""
+    target: Target = "heston_dv"
+    """The model to project onto."""
+    projection_steps: Count | None = when_set(ge=2, le=500)
+    """Time steps. By default they are chosen to be within 0.5 bp of the converged value."""
+
+
+class Diagnostics(Frozen):
+    """How the projection went."""
+
+    pieces: int
+    """Number of constant pieces in the projected model."""
+    repairs: tuple[Repair, ...]
+    """Where the formulas left the Heston domain and were brought back. Usually empty."""
+    skew_over_time: Parameter | None = when_set()
+    """The skew before it was averaged to the constant in `model`, in the same unit."""
+    at_the_money_error_bp: float | None = when_set()
+    """The projection's at-the-money vol minus the exact one, in bp, for a model that has an exact price."""
+
+
+class ProjectionResponse(Frozen):
+    """Post `market` and `model` to `/v1/prices` to price options of this expiry."""
+
+    target: Target
+    """The model that was projected onto."""
+    expiry: float
+    """The expiry that the projection holds for, in years."""
+    market: Market
+    """A market with the same forward and discount factor at that expiry."""
+    model: HestonModel
+    """The projected model."""
+    averaged: AveragedParameters
+    """Constants that sum the model up. They are for reading: `model` prices more accurately."""
+    diagnostics: Diagnostics
+    """How the projection went."""
+    warnings: tuple[Notice, ...]
+    """Anything that should be read before these numbers are used."""
+
+
+def project(request: ProjectionRequest | Mapping[str, Any]) -> ProjectionResponse:
+    """Project a model. Takes the body of `/v1/projections`, and raises `InvalidRequest` where that gives 422."""
+    request = parse(ProjectionRequest, request)
+    market, model, expiry = request.market, request.model, request.expiry
+    family = family_of(model)
+    if request.target not in family.targets:
+        detail = (
+            f"a {model.type} model has no target {request.target}; use one of: {', '.join(family.targets)}"
+        )
+        raise invalid("/target", detail)
+    expiries = np.array([expiry])
+    forwards, discounts = family.underlying(model, market, expiries)
+    controls = Controls(projection_steps=request.projection_steps)
+    projected = family.project(model, market, expiry, request.target, controls)
+    ends = _ends(projected, expiry)
+    at_the_money = Contracts(expiries, forwards, forwards, discounts, np.ones(1))
+    return ProjectionResponse(
+        target=request.target,
+        expiry=expiry,
+        market=_single_asset_market(market, expiry, forwards.item(), discounts.item()),
+        model=projected.model or postable_model(projected, expiry),
+        averaged=average_parameters(projected.target, expiry, projected.skews),
+        diagnostics=Diagnostics(
+            pieces=len(ends),
+            repairs=tuple(projected.repairs),
+            skew_over_time=None if projected.skews is None else _parameter(ends, projected.skews),
+            at_the_money_error_bp=_error_bp(request, projected, at_the_money),
+        ),
+        warnings=(*unit_warnings(market, model), *projected.warnings),
+    )
+
+
+def postable_model(projected: Projected, expiry: float) -> HestonModel:
+    """The projection's pieces as a `heston` model: normalised where they are, and classical otherwise."""
+    ends = _ends(projected, expiry)
+    pieces, start = projected.target.pieces[: len(ends)], projected.target.start
+    vol, kappa, drift, xi = pieces["vol"], pieces["kappa"], pieces["drift"], pieces["xi"]
+    if start == 1 and np.array_equal(kappa, drift):
+        columns = {"vol": vol, "mean_reversion": kappa, "vol_of_vol": xi}
+    elif np.ptp(vol) == 0 and not drift[kappa == 0].any():
+        theta = np.divide(drift, kappa, out=np.full(len(ends), start), where=kappa != 0)
+        columns = {"v0": vol**2 * start, "kappa": kappa, "theta": vol**2 * theta, "xi": vol * xi}
+    else:
+        raise invalid("/model", "its projection cannot be written in either Heston form")
+    try:
+        return HestonModel.model_validate(
+            {
+                "heston": {
+                    name: _parameter(ends, column)
+                    for name, column in (columns | {"rho": pieces["rho"]}).items()
+                },
+                "skew": projected.target.skew,
+                "displacement_vol": _parameter(ends, np.sqrt(pieces["displacement"])),
+                "units": "absolute" if projected.absolute else "relative",
+            }
+        )
+    except ValidationError as error:
+        name = error.errors()[0]["loc"]
+        where = next((step for step in name[1:] if step in (*columns, "rho")), name[0])
+        raise invalid("/model", f"is too extreme to project: the projected {where} is out of range") from None
+
+
+def _ends(projected: Projected, expiry: float) -> list[float]:
+    ends = projected.target.pieces["end"][:-1]
+    return [*ends[ends < expiry].tolist(), expiry]
+
+
+def _parameter(ends: list[float], values: Floats) -> Any:
+    listed = values[: len(ends)].tolist()
+    # Rounding can leave a piece no length, beside a knot that is a hair from the expiry.
+    kept = {end: entry for end, entry in reversed(list(zip(ends, listed, strict=True)))}
+    times = sorted(kept)
+    return listed[0] if len(set(listed)) == 1 else {"times": times, "values": [kept[end] for end in times]}
+
+
+def _single_asset_market(market: Market, expiry: float, forward: float, discount: float) -> Market:
+    """The user's own market where it gives this forward and discount factor, or else a flat one that does."""
+    expiries = np.array([expiry])
+    if (
+        isinstance(market.spot, float)
+        and market.forwards(expiries).item() == forward
+        and market.discounts(expiries).item() == discount
+    ):
+        return market
+    rate = float(-np.log(discount) / expiry) + 0.0
+    return Market(spot=forward, domestic_curve=rate, foreign_curve=rate)
+
+
+def _error_bp(request: ProjectionRequest, projected: Projected, contracts: Contracts) -> float | None:
+    if methods_of(request.model)[0] != "exact":
+        return None
+    exact = value(request.model, request.market, contracts, "exact", Controls())
+    forward, strikes = contracts.forwards.item(), contracts.strikes
+    ours = value_smile(projected.target, request.expiry, forward, strikes, absolute=projected.absolute)
+    if exact.warnings:
+        return None
+    vols = [
+        quote(contracts, values[:, TIME_VALUE], {}, signed=False).black_vols
+        for values in (ours, exact.values)
+    ]
+    return nullable((vols[0] - vols[1]) / BASIS_POINT)[0]
