@@ -22,6 +22,7 @@ Method: TypeAlias = Literal[
     "piterbarg",
     "piterbarg_lognormal",
     "moment_matching",
+    "surface",
 ]
 Target: TypeAlias = Literal["heston_dv", "heston", "displaced_diffusion", "constant_heston"]
 

@@ -141,6 +141,11 @@ class HestonWithRates(Frozen):
 
     @model_validator(mode="after")
     def _check_correlations(self) -> Self:
+        self.check_correlations("these correlations and heston.rho")
+        return self
+
+    def check_correlations(self, involving: str) -> None:
+        """Refuse correlations of the wrong shape, with an absent rate, or that are impossible together."""
         sizes = {side: len(factors_of(getattr(self, f"{side}_rate"))) for side in ("domestic", "foreign")}
         for name, block in vars(self.correlations).items():
             sides, at = [side for side in sizes if side in name], f"/correlations/{name}"
@@ -149,9 +154,7 @@ class HestonWithRates(Frozen):
                 raise refusal(f"would have no effect, because the model has no {absent[0]}_rate", at=at)
             check_shape(block, tuple(sizes[side] for side in sides), at=at)
         ends = piece_ends(self.correlation_parameters())
-        involving = "these correlations and heston.rho"
         check_possible(self.correlation_matrices(ends), ends, at="/correlations", involving=involving)
-        return self
 
 
 class HybridModel(HestonWithRates):

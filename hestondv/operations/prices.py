@@ -97,9 +97,15 @@ def price(request: PriceRequest | Mapping[str, Any]) -> PriceResponse:
     request = parse(PriceRequest, request)
     market, model = request.market, request.model
     method = resolve_method(model, request.method)
-    contracts = resolve(market, model, request.options)
+    contracts = resolve(
+        market,
+        model,
+        request.options,
+        method=method,
+        controls=Controls(request.tolerance, request.projection_steps),
+    )
     valuation, quoted = _value(request, contracts, method)
-    warnings = [*unit_warnings(market, model), *valuation.warnings]
+    warnings = [*unit_warnings(market, model), *contracts.warnings, *valuation.warnings]
 
     rows = echo(request.options, contracts)
     for row, option, amount, vol in zip(

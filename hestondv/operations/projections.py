@@ -141,7 +141,7 @@ def _ends(projected: Projected, expiry: float) -> list[float]:
 def _parameter(ends: list[float], values: Floats) -> Any:
     listed = values[: len(ends)].tolist()
     # Rounding can leave a piece no length, beside a knot that is a hair from the expiry.
-    kept = {end: entry for end, entry in reversed(list(zip(ends, listed, strict=True)))}
+    kept = dict(zip(reversed(ends), reversed(listed), strict=True))
     times = sorted(kept)
     return listed[0] if len(set(listed)) == 1 else {"times": times, "values": [kept[end] for end in times]}
 

@@ -16,6 +16,7 @@ _SUSPECT_RATE = 0.3
 _SUSPECT_RATE_VOL = 0.1
 _SUSPECT_BY_NAME = {
     "vol": SUSPECT_VOL,
+    "implied_vol": SUSPECT_VOL,
     "gaussian_vol": SUSPECT_VOL,
     "displacement_vol": SUSPECT_VOL,
     "v0": 2.0,

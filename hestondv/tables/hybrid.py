@@ -50,7 +50,9 @@ class HybridTable(NamedTuple):
 def _factors(model: HestonWithRates) -> list[tuple[float, Parameter, Parameter]]:
     """The side, vol and reversion of each Gaussian factor."""
     rates = ((DOMESTIC, model.domestic_rate), (FOREIGN, model.foreign_rate))
-    factors = [(side, each.vol, each.mean_reversion) for side, rate in rates for each in factors_of(rate)]
+    factors: list[tuple[float, Parameter, Parameter]] = [
+        (side, each.vol, each.mean_reversion) for side, rate in rates for each in factors_of(rate)
+    ]
     if isinstance(model, AffineHybridModel):
         factors.append((OWN, model.gaussian_vol, 0.0))
     return factors
