@@ -8,9 +8,11 @@ import numpy as np
 from hestondv._arrays import Floats, Records
 from hestondv.errors import invalid
 from hestondv.market.market import Market
+from hestondv.methods.expansion import price_by_expansion
 from hestondv.methods.family import (
     Controls,
     Family,
+    Method,
     Smile,
     Target,
     Valuation,
@@ -22,6 +24,7 @@ from hestondv.models.heston import HestonModel
 from hestondv.models.parameters import piece_ends, values_of
 from hestondv.pricing.fourier import value_smile
 from hestondv.pricing.values import ERROR
+from hestondv.projection.constant_heston import project_onto_constants
 from hestondv.projection.result import Projected
 from hestondv.projection.skew import average_skew
 from hestondv.tables.heston import HestonDV, heston_parameters, tabulate_heston
@@ -32,6 +35,10 @@ _SKEW_AVERAGED = Notice(
     "off at long expiries, which a benchmark will measure",
     pointer="/model/skew",
 )
+
+
+def _skew_varies(model: HestonModel) -> bool:
+    return len(set(values_of(model.skew))) > 1
 
 
 def _at_expiry(
@@ -49,6 +56,10 @@ def _project(
 ) -> Projected:
     if target == "heston" and any(values_of(model.displacement_vol)):
         raise invalid("/target", "a model with a displacement_vol is already Heston DV; use heston_dv")
+    if target == "constant_heston":
+        if _skew_varies(model):
+            raise invalid("/target", "constant_heston needs a constant skew; use heston_dv")
+        return project_onto_constants(model, expiry)
     return _at_expiry(*tabulate_heston(model), expiry, model.units == "absolute")
 
 
@@ -70,17 +81,21 @@ def _underlying(model: HestonModel, market: Market, times: Floats) -> tuple[Floa
     return (any_single_asset if model.units == "absolute" else positive_single_asset)(model, market, times)
 
 
+def _unavailable(model: HestonModel, method: Method) -> str | None:
+    if method == "heston" and any(values_of(model.displacement_vol)):
+        return "method heston cannot hold a displacement_vol"
+    if method == "expansion" and _skew_varies(model):
+        return "the expansion needs a constant skew"
+    return None
+
+
 FAMILY = Family[HestonModel](
-    pricers={"exact": _exact, "heston_dv": _exact, "heston": _exact},
-    targets=("heston_dv", "heston"),
+    pricers={"exact": _exact, "heston_dv": _exact, "heston": _exact, "expansion": price_by_expansion},
+    targets=("heston_dv", "heston", "constant_heston"),
     project=_project,
     underlying=_underlying,
     signed=lambda model: model.units == "absolute" or min(values_of(model.skew)) < 1,
-    unavailable=lambda model, method: (
-        "method heston cannot hold a displacement_vol"
-        if method == "heston" and any(values_of(model.displacement_vol))
-        else None
-    ),
+    unavailable=_unavailable,
     work=lambda model, method: len(
         piece_ends([*heston_parameters(model.heston), model.skew, model.displacement_vol])
     ),
