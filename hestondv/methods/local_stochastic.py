@@ -1,0 +1,120 @@
+"""The methods of a local-stochastic model.
+
+Its one deterministic price is the surface that it is built to reprice. The leverage rules are approximate, so the
+model's own price differs a little, and only a simulation finds that.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hestondv._arrays import Floats
+from hestondv.errors import FieldError, InvalidRequest, invalid
+from hestondv.market.market import Market
+from hestondv.methods.family import Controls, Family, Method, Smile, Target, Valuation, positive_single_asset
+from hestondv.methods.surfaces import (
+    moved_to_source,
+    negative_source_warnings,
+    pointing_at_source,
+    quoted_surface,
+    source_family,
+    source_method,
+    value_source,
+)
+from hestondv.models.base import Notice
+from hestondv.models.local_stochastic import LocalStochasticModel
+from hestondv.pricing.arbitrage import find_arbitrage
+from hestondv.pricing.quoted_surface import QuotedSurface, black_columns, density_factor
+from hestondv.pricing.values import COLUMNS, DENSITY, ERROR, SLOPE, TIME_VALUE
+from hestondv.projection.result import Projected
+from hestondv.tables.local_stochastic import is_random, mixed_variance
+
+_WING_ARBITRAGE = Notice(
+    code="arbitrage_beyond_quotes",
+    detail="the surface has arbitrage here, where it is extrapolated; add quotes that span this option",
+)
+
+
+def _underlying(model: LocalStochasticModel, market: Market, times: Floats) -> tuple[Floats, Floats]:
+    forwards_and_discounts = positive_single_asset(model, market, times)
+    if model.quotes and (regions := find_arbitrage(quoted_surface(model.quotes, market))):
+        raise InvalidRequest(*(FieldError(region.pointer, region.detail) for region in regions))
+    return forwards_and_discounts
+
+
+def _price(
+    model: LocalStochasticModel, market: Market, smiles: Sequence[Smile], controls: Controls
+) -> Valuation:
+    last = max(smile.expiry for smile in smiles)
+    if model.source is None:
+        valuation = _value_quoted(quoted_surface(model.quotes or (), market), smiles, controls)
+        warnings = [*valuation.warnings]
+    else:
+        valuation = value_source(model.source, market, smiles, controls)
+        warnings = [*valuation.warnings, *negative_source_warnings(model.source, market, last)]
+    if is_random(mixed_variance(model), last):
+        detail = (
+            f"these are the prices that the model is built to match. The {model.rule} rule is approximate, and "
+            "misses by more with a high vol-of-vol and a long expiry; a benchmark gives the model's own prices"
+        )
+        warnings.append(Notice(code="target_surface", detail=detail, pointer="/model/rule"))
+    return valuation._replace(warnings=warnings)
+
+
+def _value_quoted(surface: QuotedSurface, smiles: Sequence[Smile], controls: Controls) -> Valuation:
+    blocks, outside = [], 0
+    for expiry, forward, strikes in smiles:
+        values = np.zeros((len(strikes), COLUMNS))
+        positive = strikes / forward > 0
+        moneyness = strikes[positive] / forward
+        log_strikes = np.log(moneyness)
+        shape, growth = surface.shape(expiry, log_strikes)
+        extrapolated = surface.is_extrapolated(expiry, log_strikes)
+        columns = black_columns(moneyness, shape) * [forward, 1.0, 1.0, 1 / forward]
+        sound = (density_factor(log_strikes, shape) > 0) & ((growth >= 0) | surface.is_quoted(expiry))
+        columns[extrapolated & ~sound] = math.nan
+        values[positive] = columns
+        blocks.append(values)
+        outside += int(extrapolated.sum())
+    values = np.concatenate(blocks)
+    values[:, ERROR] = math.nan
+    if not controls.derivatives:
+        values[:, SLOPE] = values[:, DENSITY] = math.nan
+    failures = dict.fromkeys(np.flatnonzero(np.isnan(values[:, TIME_VALUE])).tolist(), _WING_ARBITRAGE)
+    return Valuation(values, extrapolation_warnings(outside), failures)
+
+
+def extrapolation_warnings(count: int) -> list[Notice]:
+    """The warning for points that lie beyond the quotes, if there are any."""
+    detail = (
+        f"{count} of the points asked for lie beyond the quoted strikes or expiries, and are extrapolated"
+    )
+    return [Notice(code="extrapolated", detail=detail, pointer="/model/quotes")] if count else []
+
+
+def _project(
+    model: LocalStochasticModel, market: Market, expiry: float, target: Target, controls: Controls
+) -> Projected:
+    if model.source is None:
+        raise invalid(
+            "/model/quotes", "a surface of quotes has no projection; calibrate a heston model to it"
+        )
+    with pointing_at_source():
+        projected = source_family(model.source).project(model.source, market, expiry, target, controls)
+    return projected._replace(warnings=moved_to_source(projected.warnings))
+
+
+def _work(model: LocalStochasticModel, method: Method) -> float:
+    if model.source is None:
+        return 10.0 + len(model.quotes or ())
+    return source_family(model.source).work(model.source, source_method(model.source))
+
+
+FAMILY = Family[LocalStochasticModel](
+    pricers={"surface": _price},
+    targets=("heston_dv", "heston"),
+    project=_project,
+    underlying=_underlying,
+    work=_work,
+)

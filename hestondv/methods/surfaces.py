@@ -1,0 +1,124 @@
+"""The surface that a local-stochastic model is built to reprice, from its quotes or from its source model."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from hestondv._arrays import Floats
+from hestondv.errors import FieldError, InvalidRequest, invalid
+from hestondv.market.market import Market
+from hestondv.methods import heston, hybrid
+from hestondv.methods.family import Controls, Family, Method, Smile, Valuation
+from hestondv.models.base import Frozen, Notice
+from hestondv.models.local_stochastic import LocalStochasticModel, SourceModel, SurfaceQuote
+from hestondv.models.parameters import Piecewise
+from hestondv.pricing.dupire import PricedSurface
+from hestondv.pricing.quoted_surface import QuotedSmile, QuotedSurface
+from hestondv.pricing.values import TIME_VALUE
+
+# Local vol comes from differences in time, which magnify a price's error some hundreds of times.
+_SOURCE_TOLERANCE = 1e-7
+_FURTHEST_QUOTE = 30.0
+_NEAREST_QUOTES = 1e-7
+
+
+def surface_of(model: LocalStochasticModel, market: Market) -> QuotedSurface | PricedSurface:
+    """The model's surface, with strikes as shares of the forward."""
+    if model.source is None:
+        return quoted_surface(model.quotes or (), market)
+    source = model.source
+
+    def values(expiry: float, strikes: Floats, derivatives: bool) -> Floats:
+        controls = Controls(_SOURCE_TOLERANCE, derivatives=derivatives)
+        return value_source(source, market, [Smile(expiry, 1.0, strikes)], controls).values
+
+    return PricedSurface(values, sorted(set(_knots(source))))
+
+
+def quoted_surface(quotes: Sequence[SurfaceQuote], market: Market) -> QuotedSurface:
+    """Group quotes into smiles."""
+    expiries = np.array([quote.expiry for quote in quotes])
+    forwards = market.forwards(expiries).tolist()
+    log_strikes = np.log(
+        [
+            quote.moneyness or (quote.strike or 0.0) / forward
+            for quote, forward in zip(quotes, forwards, strict=True)
+        ]
+    )
+    if abs(log_strikes[furthest := np.abs(log_strikes).argmax()]) > _FURTHEST_QUOTE:
+        raise invalid(f"/model/quotes/{furthest}", "its strike is more than 1e13 times from the forward")
+    vols = np.array([quote.implied_vol for quote in quotes])
+    order = np.lexsort((log_strikes, expiries))
+    smiles = []
+    for members in np.split(order, np.flatnonzero(np.diff(expiries[order])) + 1):
+        if len(repeats := np.flatnonzero(np.diff(log_strikes[members]) < _NEAREST_QUOTES)):
+            first, second = sorted(members[repeats[0] : repeats[0] + 2])
+            raise invalid(f"/model/quotes/{second}", f"has the expiry and strike of quote {first}; keep one")
+        smiles.append(QuotedSmile(expiries.item(members[0]), log_strikes[members], vols[members], members))
+    return QuotedSurface(smiles)
+
+
+def source_family(source: SourceModel) -> Family[Any]:
+    """The methods of a source model."""
+    return heston.FAMILY if source.type == "heston" else hybrid.FAMILY
+
+
+def source_method(source: SourceModel) -> Method:
+    """The best of them, whose prices are the surface."""
+    family = source_family(source)
+    return next(method for method in family.pricers if family.unavailable(source, method) is None)
+
+
+def value_source(
+    source: SourceModel, market: Market, smiles: Sequence[Smile], controls: Controls
+) -> Valuation:
+    """Value a source model by its best method."""
+    with pointing_at_source():
+        valuation = source_family(source).pricers[source_method(source)](source, market, smiles, controls)
+    return valuation._replace(warnings=moved_to_source(valuation.warnings))
+
+
+def negative_source_warnings(source: SourceModel, market: Market, expiry: float) -> list[Notice]:
+    """A warning if the source's price goes below zero often enough to matter, which a local vol's cannot."""
+    if source.type != "heston" or source.skew == 1:
+        return []
+    put = value_source(source, market, [Smile(expiry, 1.0, np.zeros(1))], Controls()).values[0, TIME_VALUE]
+    if not put > 1e-5:
+        return []
+    detail = (
+        f"the source can go below zero: at expiry {expiry:g} a put struck at 0 is worth {put:.2g} of the forward. "
+        "A local vol keeps the price positive, so it will not reprice the low strikes"
+    )
+    return [Notice(code="source_goes_negative", detail=detail, pointer="/model/source/skew")]
+
+
+def moved_to_source(warnings: Sequence[Notice]) -> list[Notice]:
+    """A source model's own warnings, pointing to where it stands in the request."""
+    return [
+        warning.model_copy(update={"pointer": _moved(warning.pointer)}) if warning.pointer else warning
+        for warning in warnings
+    ]
+
+
+@contextmanager
+def pointing_at_source() -> Iterator[None]:
+    """The same for its errors."""
+    try:
+        yield
+    except InvalidRequest as error:
+        faults = (FieldError(_moved(pointer), detail) for pointer, detail in error.errors)
+        raise InvalidRequest(*faults) from None
+
+
+def _moved(pointer: str) -> str:
+    return "/model/source" + pointer.removeprefix("/model") if pointer.startswith("/model") else pointer
+
+
+def _knots(part: object) -> Iterator[float]:
+    if isinstance(part, Piecewise):
+        yield from part.times[:-1]
+    elif isinstance(part, Frozen):
+        for value in vars(part).values():
+            yield from _knots(value)

@@ -1,0 +1,159 @@
+"""Local vol and leverage on a grid of times and strikes."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from hestondv._arrays import Floats
+from hestondv.errors import parse, refusal
+from hestondv.market.market import Market
+from hestondv.methods.family import Controls, Smile, positive_single_asset
+from hestondv.methods.local_stochastic import FAMILY, extrapolation_warnings
+from hestondv.methods.surfaces import negative_source_warnings, surface_of, value_source
+from hestondv.models.base import LONGEST_EXPIRY, Frozen, Notice, Number, when_set
+from hestondv.models.local_stochastic import LocalStochasticModel
+from hestondv.operations.quoting import nullable
+from hestondv.operations.units import unit_warnings
+from hestondv.pricing.arbitrage import Arbitrage, find_arbitrage
+from hestondv.pricing.dupire import Surface
+from hestondv.pricing.quoted_surface import QuotedSurface, density_factor
+from hestondv.projection.leverage import leverage_slice
+
+_MOST_POINTS = 50_000
+_Level = Annotated[Number, Field(ge=1e-30, le=1e30)]
+
+_CALENDAR = Notice(code="calendar_arbitrage", detail="the total variance falls with time here")
+_BUTTERFLY = Notice(code="butterfly_arbitrage", detail="the density is negative here")
+_UNRESOLVED = Notice(
+    code="not_resolved",
+    detail="the source model reaches this level too rarely, or never, to give it a local vol",
+)
+
+
+class LocalVolRequest(Frozen):
+    """A surface, and the grid on which its local vol is wanted. Give either `strikes` or `moneyness`."""
+
+    market: Market
+    """Spot and curves."""
+    model: LocalStochasticModel
+    """The surface, as quotes or as a source model. With `heston` the results also have a leverage."""
+    times: tuple[Annotated[Number, Field(ge=1e-6, le=LONGEST_EXPIRY)], ...] = Field(
+        min_length=1, max_length=500
+    )
+    """Times, in years. Where the local vol jumps, as at a quoted expiry, it is the value just before."""
+    strikes: tuple[_Level, ...] | None = when_set(min_length=1)
+    """Levels of the spot at each time, in price units."""
+    moneyness: tuple[_Level, ...] | None = when_set(min_length=1)
+    """Levels of the spot over its forward for each time: 1 is at the money."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.strikes is None) == (self.moneyness is None):
+            raise refusal("give either strikes or moneyness", at="/strikes")
+        if len(self.times) * len(self.strikes or self.moneyness or ()) > _MOST_POINTS:
+            raise refusal(f"the grid has more than {_MOST_POINTS} points; split the request", at="/times")
+        return self
+
+
+class LocalVolResult(Frozen):
+    """One point of the grid."""
+
+    time: float
+    """Time, in years."""
+    strike: float
+    """Level of the spot, in price units."""
+    forward: float
+    """Forward for that time, in price units."""
+    implied_vol: float | None
+    """The surface's Black vol at this expiry and strike, per √year, where it has one."""
+    local_vol: float | None
+    """Dupire's vol of dS/S, per √year; or null, with a `reason`."""
+    leverage: float | None = when_set()
+    """The factor on the vol of `heston`, with no unit. Left out without `heston` or without a local vol."""
+    reason: Notice | None = when_set()
+    """Why there is no local vol: `calendar_arbitrage`, `butterfly_arbitrage` or `not_resolved`."""
+
+
+class LocalVolResponse(Frozen):
+    """The grid, time after time, in the order of the request."""
+
+    warnings: tuple[Notice, ...]
+    """Anything that should be read before these numbers are used."""
+    arbitrage: tuple[Arbitrage, ...]
+    """Each region of the quotes that has arbitrage, on the grid or not. Prices and benchmarks need none."""
+    results: tuple[LocalVolResult, ...]
+    """One for each time and strike."""
+
+
+def local_vols(request: LocalVolRequest | Mapping[str, Any]) -> LocalVolResponse:
+    """Local vol and leverage on a grid. Takes the body of `/v1/local-vols`.
+
+    >>> quotes = [{"expiry": 1, "moneyness": 1, "implied_vol": 0.3}, {"expiry": 2, "moneyness": 1, "implied_vol": 0.25}]
+    >>> response = local_vols({
+    ...     "market": {"spot": 100, "domestic_curve": 0},
+    ...     "model": {"quotes": quotes},
+    ...     "times": [1.5],
+    ...     "strikes": [100],
+    ... })
+    >>> round(response.results[0].local_vol ** 2, 12)
+    0.035
+    """
+    request = parse(LocalVolRequest, request)
+    market, model = request.market, request.model
+    forwards = positive_single_asset(model, market, np.array(request.times))[0].tolist()
+    surface = surface_of(model, market)
+    # Pricers want increasing strikes.
+    given, places = np.unique(request.strikes or request.moneyness or (), return_inverse=True)
+    results, outside = [], 0
+    for time, forward in zip(request.times, forwards, strict=True):
+        levels, strikes = (given / forward, given) if request.strikes else (given, given * forward)
+        row = _row(model, surface, time, levels)
+        results += [row[at] | {"strike": strikes.item(at), "forward": forward} for at in places.tolist()]
+        if isinstance(surface, QuotedSurface):
+            outside += int(surface.is_extrapolated(time, np.log(levels))[places].sum())
+
+    warnings = [*unit_warnings(market, model), *extrapolation_warnings(outside)]
+    regions = find_arbitrage(surface) if isinstance(surface, QuotedSurface) else []
+    warnings += [
+        Notice(code=f"{each.kind}_arbitrage", detail=each.detail, pointer=each.pointer) for each in regions
+    ]
+    if model.source is not None:
+        last = max(request.times)
+        warnings += value_source(model.source, market, [Smile(last, 1.0, np.ones(1))], Controls()).warnings
+        warnings += negative_source_warnings(model.source, market, last)
+    return LocalVolResponse.model_validate({"warnings": warnings, "arbitrage": regions, "results": results})
+
+
+def work(request: LocalVolRequest) -> float:
+    """The rough cost of a request, in units of one Heston smile."""
+    strikes = len(request.strikes or request.moneyness or ())
+    smiles = 3 + strikes / 15 + (20 if request.model.heston else 0)
+    return len(request.times) * smiles * FAMILY.work(request.model, "surface")
+
+
+def _row(model: LocalStochasticModel, surface: Surface, time: float, levels: Floats) -> list[dict[str, Any]]:
+    section, log_levels = surface.section(time, levels), np.log(levels)
+    vols = np.sqrt(section.local_variances) / levels
+    exists = np.isfinite(vols)
+    leverages = np.full(len(levels), math.nan)
+    if model.heston is not None and exists.any():
+        nodes = leverage_slice(model, surface, time)
+        leverages = vols / np.interp(log_levels, nodes.log_levels, nodes.conditional_vols)
+    reasons = [_UNRESOLVED] * len(levels)
+    if isinstance(surface, QuotedSurface):
+        convex = density_factor(log_levels, surface.shape(time, log_levels)[0]) > 0
+        reasons = [_CALENDAR if flag else _BUTTERFLY for flag in convex.tolist()]
+    columns = (nullable(section.implied_vols), nullable(vols), nullable(leverages), reasons)
+    return [
+        {
+            "time": time,
+            "implied_vol": implied,
+            "local_vol": local,
+            "leverage": leverage,
+            "reason": reason if local is None else None,
+        }
+        for implied, local, leverage, reason in zip(*columns, strict=True)
+    ]
