@@ -1,0 +1,1 @@
+"""Background jobs: their store, the process that runs them, and their routes."""
