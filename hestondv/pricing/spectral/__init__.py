@@ -1,0 +1,5 @@
+"""The hybrid without approximation: its transform by a spectral method in √z, and prices by Fourier inversion."""
+
+from hestondv.pricing.spectral.smile import value_hybrid_smile
+
+__all__ = ["value_hybrid_smile"]

@@ -1,0 +1,184 @@
+"""One expiry of the hybrid, from its strikes to their values and error estimates."""
+
+import math
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hestondv._arrays import Floats
+from hestondv._jit import compiled
+from hestondv.pricing.black import black_deviation, black_vega, log_moneyness
+from hestondv.pricing.spectral.contours import CENTRAL, StandIn, choose_powers, measure_line, stand_in
+from hestondv.pricing.spectral.inversion import Line, integrate
+from hestondv.pricing.spectral.refinement import Grid, Problem, Refinement, interpolate, nodes_on
+from hestondv.pricing.transform import log_moment
+from hestondv.pricing.values import COLUMNS, DENSITY, ERROR, SLOPE, TIME_VALUE
+from hestondv.tables.hybrid import HybridTable
+
+_BUDGET = 6e9
+"""Multiplications that one expiry may spend on refinement."""
+
+_SMALLEST_VARIANCE = 1e-60
+_DERIVATIVE_STRESS = 0.1
+_MOST_ROUNDS = 8
+
+
+class _Settled(NamedTuple):
+    rows: slice
+    line: Line
+    grid: Grid
+    edges: Floats
+    error: float
+
+
+class Resolution(NamedTuple):
+    """Every choice that refinement made for one smile."""
+
+    expiry: float
+    strikes: int
+    largest_shape: float
+    lines: list[_Settled]
+
+
+@compiled
+def _log_strikes(forward: float, strikes: Floats) -> Floats:
+    logs = np.empty(len(strikes))
+    for index in range(len(strikes)):
+        logs[index] = log_moneyness(forward, strikes[index]) if strikes[index] > 0 else -1e6
+    return logs
+
+
+@compiled
+def _fill(values: Floats, forward: float, strikes: Floats, line: Line, sums: Floats, error: float) -> float:
+    """Turn a line's integrals into rows. Returns the least vega in their unit, per unit of deviation."""
+    least = math.inf
+    for row in range(len(strikes)):
+        strike, ceiling = strikes[row], min(forward, strikes[row])
+        unit = math.exp(math.log(forward) + line.level + (1 - line.power) * log_moneyness(forward, strike))
+        central = line.power == CENTRAL
+        value = unit * sums[row, 0] + (ceiling if central else 0.0)
+        bound = unit * error + (4e-16 * ceiling if central else 0.0)
+        if not 0 <= value <= ceiling:  # the estimate grows by as much as the value is moved
+            inside = min(abs(value), ceiling) if math.isfinite(value) else 0.5 * ceiling
+            value, bound = inside, bound + abs(inside - value)
+        values[row, TIME_VALUE], values[row, ERROR] = value, bound if bound < ceiling else ceiling
+        if sums.shape[1] > 1:
+            slope = unit / strike * sums[row, 1] + (1.0 if central and strike < forward else 0.0)
+            values[row, SLOPE] = min(max(slope, 0.0), 1.0) if strike < forward else min(max(slope, -1.0), 0.0)
+            values[row, DENSITY] = max(unit / strike * sums[row, 2] / strike, 0.0)
+        plausible = min(max(value, 0.01 * values[row, ERROR]), ceiling * (1 - 1e-12))
+        if plausible > 1e-300:
+            least = min(
+                least, black_vega(forward, strike, black_deviation(forward, strike, plausible)) / unit
+            )
+    return least
+
+
+def _first_edges(line: Line) -> Floats:
+    """Panels that triple in length, from the distance of the nearest singularity."""
+    edges, edge = [0.0], 1.5 * min(line.width, abs(line.power), abs(line.power - 1))
+    while edge < 0.8 * line.cutoff:
+        edges.append(edge)
+        edge *= 3
+    return np.array([*edges, line.cutoff])
+
+
+class _Smile:
+    """The strikes of one expiry, and the rows that their lines fill."""
+
+    def __init__(self, problem: Problem, forward: float, strikes: Floats, derivatives: bool) -> None:
+        self.problem, self.forward, self.strikes = problem, forward, strikes
+        self.log_strikes, self.kinds = _log_strikes(forward, strikes), 3 if derivatives else 1
+        self.values = np.zeros((len(strikes), COLUMNS))
+        if not derivatives:
+            self.values[:, SLOPE:] = math.nan
+
+    def refine(self, tolerance: float) -> Resolution:
+        """Choose the lines, and refine each until all its strikes are within `tolerance` of vol."""
+        problem = self.problem
+        proxy = stand_in(problem.table.pieces, problem.table.start, problem.timeline(1))
+        lines = []
+        if proxy.variance > _SMALLEST_VARIANCE:
+            powers, bounds = choose_powers(*problem.heston, proxy, self.log_strikes)
+            changes = ((powers[1:] != powers[:-1]).nonzero()[0] + 1).tolist()
+            groups = [
+                slice(*ends) for ends in pairwise([0, *changes, len(powers)]) if powers[ends[0]] > -math.inf
+            ]
+            groups.sort(key=lambda rows: abs(powers[rows.start] - CENTRAL))
+            for done, rows in enumerate(groups):
+                budget = problem.work + (_BUDGET - problem.work) / min(len(groups) - done, 3)
+                lines.append(
+                    self._refine_line(proxy, rows, powers.item(rows.start), bounds[rows], tolerance, budget)
+                )
+        return Resolution(problem.expiry, len(self.strikes), proxy.largest_shape, lines)
+
+    def _refine_line(
+        self, proxy: StandIn, rows: slice, power: float, bounds: Floats, tolerance: float, budget: float
+    ) -> _Settled:
+        problem, allowed = self.problem, tolerance * math.sqrt(self.problem.expiry)
+        stress = _DERIVATIVE_STRESS * proxy.variance if self.kinds > 1 else 0.0
+        # Black's vega is 0.4 of Chernoff's bound. The true vega takes over once there are prices.
+        log_goal = math.log(0.4 * allowed) + (bounds - (1 - power) * self.log_strikes[rows]).min()
+        level, width, cutoff = measure_line(*problem.heston, proxy, power, log_goal - 4, stress)
+        solution = Refinement(problem, Line(power, width, cutoff, level), proxy.largest_shape, stress)
+        goal = math.exp(min(log_goal - level, 600.0))
+        solution.improve(0.5 * goal, budget)
+        for _ in range(_MOST_ROUNDS):
+            line, series = solution.line, interpolate(solution.powers, solution.ratios)
+            accuracy = max(0.003 * min(goal, solution.error), 1e-4 * goal)
+            settled = _Settled(rows, line, solution.grid, _first_edges(line), solution.error)
+            vega, error, edges = self._integrate(settled, series, accuracy)
+            goal = allowed * vega
+            if error <= goal or not (solution.improve(0.8 * goal, budget) or accuracy > 0.01 * goal):
+                break
+        return settled._replace(edges=edges)
+
+    def repeat(self, resolution: Resolution) -> None:
+        """Value the strikes with no refinement."""
+        for settled in resolution.lines:
+            powers = nodes_on(settled.line, settled.grid)
+            ratios = self.problem.solve(settled.grid, resolution.largest_shape, powers)
+            self._integrate(settled, interpolate(powers, ratios), math.inf)
+
+    def _integrate(self, settled: _Settled, series: Floats, accuracy: float) -> tuple[float, float, Floats]:
+        rows, line = settled.rows, settled.line
+        sums, error, edges = integrate(
+            *self.problem.heston, line, series, self.log_strikes[rows], self.kinds, settled.edges, accuracy
+        )
+        error += settled.error
+        return _fill(self.values[rows], self.forward, self.strikes[rows], line, sums, error), error, edges
+
+
+def _fits(resolution: Resolution | None, table: HybridTable, expiry: float, strikes: Floats) -> bool:
+    """A bump may give variance to a model that had none, or explode the moment that a line stands on."""
+    if resolution is None or resolution.strikes != len(strikes) or not resolution.lines:
+        return False
+    powers = (settled.line.power for settled in resolution.lines if settled.line.power != CENTRAL)
+    return all(math.isfinite(log_moment(table.pieces, table.start, 1.0, expiry, power)) for power in powers)
+
+
+def value_hybrid_smile(
+    table: HybridTable,
+    expiry: float,
+    forward: float,
+    strikes: Floats,
+    *,
+    tolerance: float,
+    derivatives: bool,
+    resolution: Any = None,
+) -> tuple[Floats, Any]:
+    """Value sorted strikes to within `tolerance` of implied vol, in the columns of `pricing.values`.
+
+    Where bounded work cannot meet the tolerance, the ERROR column shows it. Also returns the discretisation. Passed
+    back as `resolution`, that is reused as it stands, so values are smooth under small bumps of any input.
+    """
+    reuse = _fits(resolution, table, expiry, strikes)
+    problem = Problem(table, expiry, resolution.expiry if reuse else expiry)
+    smile = _Smile(problem, forward, strikes, derivatives)
+    with np.errstate(all="ignore"):  # a coarse grid may overflow, which only makes its error estimate large
+        if reuse:
+            smile.repeat(resolution)
+        else:
+            resolution = smile.refine(tolerance)
+    return smile.values, resolution

@@ -1,0 +1,176 @@
+"""Galerkin's method for the equation of `equation`, four frequencies at a time."""
+
+import cmath
+import math
+
+import numpy as np
+
+from hestondv._arrays import Complexes, Floats, Records
+from hestondv._jit import compiled
+from hestondv.pricing.spectral.basis import (
+    CENTRE,
+    DERIVATIVE,
+    DIFFUSION,
+    LINK,
+    OVER_Y,
+    STRETCH,
+    change_of_basis,
+    operator_matrices,
+    recurrence,
+)
+from hestondv.pricing.spectral.equation import IDENTITY, POSITION, TERMS, fill_coefficients, weight_shapes
+from hestondv.pricing.spectral.lanes import ROW, WIDTH, get_lane, inverse, load, set_lane, store
+from hestondv.pricing.spectral.timeline import DIAGONAL, STAGES, TABLEAU, Timeline
+
+
+@compiled
+def _aligned_rows(count: int) -> Floats:
+    """Zeroed rows that each fill one cache line."""
+    memory = np.zeros((count + 1) * ROW)
+    skip = -(np.int64(memory.ctypes.data) // 8) % ROW
+    return memory[skip : skip + count * ROW].reshape((count, ROW))
+
+
+@compiled
+def _assemble(matrices: Floats, terms: Floats, coefficients: Floats, first: int, system: Floats) -> None:
+    """The step times the operator. Each row of `system` has one further entry, for a right-hand side."""
+    size = len(matrices)
+    diffusion, over_y = load(coefficients, first + DIFFUSION), load(coefficients, first + OVER_Y)
+    stretch, derivative = load(coefficients, first + STRETCH), load(coefficients, first + DERIVATIVE)
+    position, identity = load(coefficients, first + POSITION), load(coefficients, first + IDENTITY)
+    for row in range(size):
+        at = row * (size + 1)
+        for column in range(size):
+            entry = diffusion * matrices[row, column, DIFFUSION] + over_y * matrices[row, column, OVER_Y]
+            entry = entry + stretch * matrices[row, column, STRETCH]
+            store(system, at + column, entry + derivative * matrices[row, column, DERIVATIVE])
+        at += row
+        store(system, at, load(system, at) + identity + position * terms[CENTRE, row])
+        if row > 0:
+            store(system, at - 1, load(system, at - 1) + position * terms[LINK, row])
+        if row + 1 < size:
+            store(system, at + 1, load(system, at + 1) + position * terms[LINK, row + 1])
+
+
+@compiled
+def _solve(system: Floats, size: int, solution: Floats) -> None:
+    """Gaussian elimination. The matrix is an identity plus a dissipative operator, so it needs no pivoting."""
+    width = size + 1
+    for pivot in range(size):
+        top = pivot * width
+        reciprocal = inverse(load(system, top + pivot))
+        for column in range(pivot + 1, width):
+            store(system, top + column, load(system, top + column) * reciprocal)
+        for row in range(pivot + 1, size):
+            at = row * width
+            factor = load(system, at + pivot)
+            for column in range(pivot + 1, width):
+                store(system, at + column, load(system, at + column) - factor * load(system, top + column))
+    for row in range(size - 1, -1, -1):
+        total = load(system, row * width + size)
+        for column in range(size - 1, row, -1):
+            total = total - load(system, row * width + column) * load(solution, column)
+        store(solution, row, total)
+
+
+@compiled
+def _take_step(
+    matrices: Floats,
+    terms: Floats,
+    coefficients: Floats,
+    step: int,
+    state: Floats,
+    system: Floats,
+    work: Floats,
+) -> None:
+    """Advance `state`. `work` holds each stage's increment, and after them the step's starting state."""
+    size = len(matrices)
+    initial, shift = STAGES * size, load(work, (STAGES + 1) * size)
+    _assemble(matrices, terms, coefficients, step * STAGES * TERMS, system)
+    for row in range(size):
+        store(work, initial + row, load(state, row))
+        total = load(system, row * (size + 1)) * load(state, 0)
+        for column in range(1, size):
+            total = total + load(system, row * (size + 1) + column) * load(state, column)
+        store(work, row, total)
+    for stage in range(1, STAGES):
+        _assemble(matrices, terms, coefficients, (step * STAGES + stage) * TERMS, system)
+        for row in range(size):
+            known = load(work, initial + row)
+            for earlier in range(stage):
+                known = known + load(work, earlier * size + row) * TABLEAU[stage, earlier]
+            at = row * (size + 1)
+            store(system, at + row, load(system, at + row) + shift)
+            store(system, at + size, known * (-1 / DIAGONAL))
+            store(work, stage * size + row, known)
+        _solve(system, size, state)
+        for row in range(size):
+            store(
+                work, stage * size + row, (load(state, row) - load(work, stage * size + row)) * (1 / DIAGONAL)
+            )
+
+
+@compiled
+def _normalise(terms: Floats, state: Floats, starts: Floats, logs: Complexes) -> None:
+    """Divide the state by its value at the starting variance. Done at every step, this keeps the log's branch."""
+    size = len(state)
+    for lane in range(WIDTH):
+        previous, current, value = 0.0, 1.0, 0j
+        for row in range(size):
+            value += get_lane(state, row, lane) * current
+            following = (starts[lane] - terms[CENTRE, row]) * current - terms[LINK, row] * previous
+            previous, current = current, following / terms[LINK, row + 1]
+        square = value.real**2 + value.imag**2
+        logs[lane] += complex(0.5 * math.log(square), cmath.phase(value))
+        factor = value.conjugate() * (1 / square)
+        for row in range(size):
+            set_lane(state, row, lane, get_lane(state, row, lane) * factor)
+
+
+@compiled
+def _convert(change: Floats, state: Floats) -> None:
+    for row in range(len(state)):
+        total = load(state, row) * change[row, row]
+        for column in range(row + 1, len(state)):
+            total = total + load(state, column) * change[row, column]
+        store(state, row, total)
+
+
+@compiled
+def log_ratios(
+    pieces: Records, start: float, timeline: Timeline, largest_shape: float, size: int, powers: Complexes
+) -> Complexes:
+    """ln of the hybrid's E (S_T/F)^s over Heston's, with `size` polynomials. `powers` come in fours."""
+    steps, last = len(timeline.lengths), timeline.pieces[0]
+    shapes = weight_shapes(pieces, last + 1, largest_shape)
+    blocks = len(powers) // WIDTH
+    logs, starts = np.empty(len(powers), np.complex128), np.empty(len(powers))
+    rows = steps * STAGES * TERMS
+    coefficients, states = _aligned_rows(blocks * rows), _aligned_rows(blocks * size)
+    for index in range(len(powers)):
+        block, lane = index // WIDTH, index % WIDTH
+        own = coefficients[block * rows : (block + 1) * rows]
+        unit, logs[index] = fill_coefficients(pieces, start, timeline, shapes, powers[index], own, lane)
+        starts[index] = math.sqrt(start) / unit
+        states[block * size, lane] = 1.0
+    system, work = _aligned_rows(size * (size + 1)), _aligned_rows((STAGES + 1) * size + 1)
+    for lane in range(WIDTH):
+        work[(STAGES + 1) * size, lane] = -1 / DIAGONAL
+    shape = shapes[last]
+    terms = recurrence(shape, size)
+    matrices = operator_matrices(shape, terms)
+    for step in range(steps):
+        if shapes[timeline.pieces[step]] != shape:
+            shape, old = shapes[timeline.pieces[step]], terms
+            terms = recurrence(shape, size)
+            matrices, change = operator_matrices(shape, terms), change_of_basis(old, terms)
+            for block in range(blocks):
+                _convert(change, states[block * size : (block + 1) * size])
+        for block in range(blocks):
+            state, lanes = (
+                states[block * size : (block + 1) * size],
+                slice(block * WIDTH, (block + 1) * WIDTH),
+            )
+            _take_step(matrices, terms, coefficients, block * steps + step, state, system, work)
+            _normalise(terms, state, starts[lanes], logs[lanes])
+    return logs
