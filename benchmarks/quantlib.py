@@ -72,7 +72,7 @@ def piecewise_heston_pricer(heston, options):
     model = ql.PiecewiseTimeDependentHestonModel(
         *market_handles(), heston["v0"], *parameters, ql.TimeGrid(times)
     )
-    engine, rules = ql.AnalyticPTDHestonEngine, ql.AnalyticHestonEngine_Integration
+    engine, rules = ql.AnalyticPTDHestonEngine, ql.FourierIntegration
     converged = repricer(engine(model, 1e-10, 100_000), options)()
     for order in (8, 12, 16, 24, 32, 48, 64, 96, 128):
         for formula in (engine.Gatheral, engine.AndersenPiterbarg):

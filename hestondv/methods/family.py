@@ -87,6 +87,11 @@ class Family(Generic[ModelT]):
     """Forwards and discount factors at these times. It refuses a market that does not suit the model."""
     signed: Callable[[ModelT], bool] = lambda model: False
     """Whether the underlying can go below zero. If so, any strike is valid and results carry a normal vol."""
+    spot_response: Callable[[ModelT], Literal["scales", "shifts", "other"]] = lambda model: (
+        "shifts" if getattr(model, "units", None) == "absolute" else "scales"
+    )
+    """Whether the law at expiry scales or shifts with the forward, and sees the curves through it alone. If so,
+    spot Greeks follow from the strike derivatives. Otherwise, and for a list of spots, they come from bumps."""
     unavailable: Callable[[ModelT, Method], str | None] = lambda model, method: None
     """Why one of `pricers` cannot price this particular model, if it cannot."""
     work: Callable[[ModelT, Method], float] = lambda model, method: 1.0

@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, JsonValue
 
 from hestondv._arrays import Floats
 from hestondv.errors import parse
+from hestondv.greeks.report import greeks_by_option, repricings
+from hestondv.greeks.repricing import Position
+from hestondv.greeks.schema import Greeks
 from hestondv.methods.catalog import family_of, methods_of, resolve_method
 from hestondv.methods.family import DEFAULT_TOLERANCE, Controls, Method, Valuation
 from hestondv.methods.valuation import Contracts, value
@@ -16,6 +19,8 @@ from hestondv.operations.contracts import OptionsRequest, ResolvedOption, echo, 
 from hestondv.operations.quoting import Quoted, nullable, quote
 from hestondv.operations.units import unit_warnings
 from hestondv.pricing.values import ERROR, TIME_VALUE
+
+_DELTA_SEARCH_PASSES = 8
 
 
 class PriceRequest(OptionsRequest):
@@ -65,6 +70,11 @@ class PriceResult(ResolvedOption):
     """Price × notional, if the option has a notional."""
     reason: Notice | None = when_set()
     """Why the price or the vol is null."""
+    greeks: Greeks | None = when_set()
+    """With `greeks`: derivatives in the market, the expiry and the vol level."""
+    sensitivities: dict[str, JsonValue] | None = when_set()
+    """With `greeks`: ∂price/∂parameter, shaped like the model, each per unit of its parameter with all else
+    fixed. A piecewise parameter has one for each piece. In a symmetric matrix a pair moves together."""
     approximations: dict[Method, Approximation] | None = when_set()
     """With `compare`: each method other than the model's best."""
 
@@ -102,7 +112,7 @@ def price(request: PriceRequest | Mapping[str, Any]) -> PriceResponse:
         model,
         request.options,
         method=method,
-        controls=Controls(request.tolerance, request.projection_steps),
+        controls=_controls(request),
     )
     valuation, quoted = _value(request, contracts, method)
     warnings = [*unit_warnings(market, model), *contracts.warnings, *valuation.warnings]
@@ -122,6 +132,10 @@ def price(request: PriceRequest | Mapping[str, Any]) -> PriceResponse:
     if method == "exact":
         _add_column(rows, "error_estimate_bp", nullable(errors / BASIS_POINT))
     warnings += _tolerance_warnings(errors, request.tolerance)
+    if request.greeks:
+        position = Position(model, market, contracts, contracts.deliveries(), method, _controls(request))
+        for row, report in zip(rows, greeks_by_option(position, valuation.resolution), strict=True):
+            row["greeks"], row["sensitivities"] = report
 
     response: dict[str, Any] = {"method": method, "warnings": warnings, "results": rows}
     if request.compare:
@@ -131,16 +145,25 @@ def price(request: PriceRequest | Mapping[str, Any]) -> PriceResponse:
 
 def work(request: PriceRequest) -> float:
     """The rough cost of a request, in units of one Heston smile, which takes tens of microseconds."""
-    model = request.model
-    methods = methods_of(model) if request.compare else [resolve_method(model, request.method)]
-    smiles = len({option.expiry for option in request.options}) + len(request.options) / 50
-    return smiles * sum(family_of(model).work(model, method) for method in methods)
+    model, options = request.model, request.options
+    family, method = family_of(model), resolve_method(model, request.method)
+    passes = 1 + _DELTA_SEARCH_PASSES * any(isinstance(option.strike, str) for option in options)
+    if request.greeks:
+        passes += repricings(model, request.market)
+    per_smile = passes * family.work(model, method)
+    if request.compare:
+        per_smile += sum(family.work(model, other) for other in methods_of(model) if other != method)
+    smiles = len({(option.expiry, option.delivery) for option in options}) + len(options) / 50
+    return smiles * per_smile * max((request.projection_steps or 0) / 16, 1)
+
+
+def _controls(request: PriceRequest) -> Controls:
+    return Controls(request.tolerance, request.projection_steps, request.greeks)
 
 
 def _value(request: PriceRequest, contracts: Contracts, method: Method) -> tuple[Valuation, Quoted]:
     model = request.model
-    controls = Controls(request.tolerance, request.projection_steps, request.greeks)
-    valuation = value(model, request.market, contracts, method, controls)
+    valuation = value(model, request.market, contracts, method, _controls(request))
     signed = family_of(model).signed(model)
     return valuation, quote(contracts, valuation.values[:, TIME_VALUE], valuation.failures, signed=signed)
 

@@ -1,0 +1,1 @@
+"""Greeks and sensitivities, for any model and any deterministic method."""

@@ -1,0 +1,60 @@
+"""One set of contracts, valued again after a move of the model, the market or the expiry."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hestondv._arrays import Floats
+from hestondv.errors import InvalidRequest
+from hestondv.market.market import Market
+from hestondv.methods.catalog import family_of
+from hestondv.methods.family import Controls, Method
+from hestondv.methods.valuation import Contracts, value
+from hestondv.models.catalog import Model
+from hestondv.pricing.values import COLUMNS, TIME_VALUE
+
+
+class Repriced(NamedTuple):
+    """Contracts after a move, and their values."""
+
+    contracts: Contracts
+    values: Floats
+    resolution: Any
+
+    def change_from(self, base: "Repriced") -> Floats:
+        """The change in price. Its two parts are kept apart, so that an unmoved intrinsic value adds no noise."""
+        own, other = self.contracts, base.contracts
+        in_time_value = (
+            own.discounts * self.values[:, TIME_VALUE] - other.discounts * base.values[:, TIME_VALUE]
+        )
+        return in_time_value + (own.discounts * own.intrinsic() - other.discounts * other.intrinsic())
+
+
+@dataclass(frozen=True)
+class Position:
+    """Everything that a price depends on."""
+
+    model: Model
+    market: Market
+    contracts: Contracts
+    deliveries: Floats
+    method: Method
+    controls: Controls
+
+    def reprice(self, *, derivatives: bool = False, resolution: Any = None) -> Repriced:
+        """The values, which are NaN if the move has made the request one that cannot be priced."""
+        controls = self.controls._replace(derivatives=derivatives, resolution=resolution)
+        try:
+            forwards, discounts = family_of(self.model).underlying(self.model, self.market, self.deliveries)
+            contracts = Contracts(*self.contracts)._replace(forwards=forwards, discounts=discounts)
+            valuation = value(self.model, self.market, contracts, self.method, controls)
+        except InvalidRequest:
+            return Repriced(self.contracts, np.full((len(self.deliveries), COLUMNS), math.nan), resolution)
+        return Repriced(contracts, valuation.values, valuation.resolution)
+
+    def nearer(self, shifts: Floats) -> "Position":
+        """With each expiry and delivery earlier by its shift."""
+        contracts = Contracts(*self.contracts)._replace(expiries=self.contracts.expiries - shifts)
+        return replace(self, contracts=contracts, deliveries=self.deliveries - shifts)

@@ -1,0 +1,91 @@
+"""Delta, gamma and the two rhos."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hestondv._arrays import Floats
+from hestondv.greeks.repricing import Position, Repriced
+from hestondv.methods.catalog import family_of
+from hestondv.pricing.values import DENSITY, SLOPE, TIME_VALUE
+
+_SPOT_STEP = 3e-4
+_RATE_STEP = 1e-6
+
+
+def from_integral(position: Position) -> bool:
+    """Whether derivatives in spot follow from those in strike, which the pricer's own integral gives."""
+    return not isinstance(position.market.spot, tuple) and _response(position) != "other"
+
+
+def _response(position: Position) -> str:
+    return family_of(position.model).spot_response(position.model)
+
+
+def spot_greeks(position: Position, base: Repriced) -> tuple[Floats, Floats]:
+    """Delta and gamma, shaped (options,), or (options, assets) where spot is a list."""
+    if from_integral(position):
+        return _from_strike_derivatives(position, base)
+    spot = position.market.spot
+    if not isinstance(spot, tuple):
+        return _by_bumping(position, base, spot, None)
+    deltas, gammas = zip(
+        *(_by_bumping(position, base, own, asset) for asset, own in enumerate(spot)), strict=True
+    )
+    return np.column_stack(deltas), np.column_stack(gammas)
+
+
+def _from_strike_derivatives(position: Position, base: Repriced) -> tuple[Floats, Floats]:
+    contracts, values = base.contracts, base.values
+    strikes, forwards = contracts.strikes, contracts.forwards
+    if _response(position) == "scales":  # Euler's theorem, for a price of degree one in forward and strike
+        slope = (values[:, TIME_VALUE] - strikes * values[:, SLOPE]) / forwards
+        curvature = values[:, DENSITY] * (strikes / forwards) * (strikes / forwards)
+    else:
+        slope, curvature = -values[:, SLOPE], values[:, DENSITY]
+    in_the_money = (contracts.signs > 0) == (strikes < forwards)
+    kinked = (values[:, TIME_VALUE] == 0) & (strikes == forwards)
+    slope = np.where(kinked, np.nan, slope + contracts.signs * in_the_money)
+    growth = position.market.model_copy(update={"spot": 1.0}).forwards(position.deliveries)
+    return contracts.discounts * growth * slope, contracts.discounts * growth**2 * np.where(
+        kinked, np.nan, curvature
+    )
+
+
+def _by_bumping(position: Position, base: Repriced, spot: float, asset: int | None) -> tuple[Floats, Floats]:
+    spots = np.atleast_1d(position.market.spot)
+    # A small part of the narrowest smile's width, which is about the time value at the money.
+    shortest = base.contracts.expiries[base.contracts.expiries > 0].min(initial=1.0)
+    step = _SPOT_STEP * (abs(spot) or np.abs(spots).max() or 1.0) * max(shortest, 1e-6) ** 0.5
+    changes = []
+    for shift in (step, -step):
+        moved = spots + shift * (np.arange(len(spots)) == (asset or 0))
+        market = position.market.model_copy(
+            update={"spot": moved.item() if asset is None else tuple(moved.tolist())}
+        )
+        changes.append(replace(position, market=market).reprice(resolution=base.resolution).change_from(base))
+    kinked = (base.values[:, TIME_VALUE] == 0) & (base.contracts.strikes == base.contracts.forwards)
+    up, down = np.where(kinked, np.nan, changes)
+    return (up - down) / (2 * step), (up + down) / step**2
+
+
+def rhos(position: Position, base: Repriced, delta: Floats) -> tuple[Floats, Floats]:
+    """Derivatives in a parallel shift of the domestic and of the foreign zero rates."""
+    if from_integral(
+        position
+    ):  # the curves reach the price through the forward and the discount factor alone
+        contracts, times = base.contracts, position.deliveries
+        prices = contracts.discounts * (contracts.intrinsic() + base.values[:, TIME_VALUE])
+        through_forward = np.where(times > 0, times * position.market.spot * delta, 0.0)
+        return through_forward - times * prices, 0.0 - through_forward
+
+    def derivative(curve: str) -> Floats:
+        markets = [
+            position.market.with_shifted_rates(**{curve: shift}) for shift in (_RATE_STEP, -_RATE_STEP)
+        ]
+        up, down = (
+            replace(position, market=market).reprice(resolution=base.resolution) for market in markets
+        )
+        return up.change_from(down) / (2 * _RATE_STEP)
+
+    return derivative("domestic"), derivative("foreign")
