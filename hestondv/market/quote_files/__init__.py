@@ -1,0 +1,6 @@
+"""Quote files as people save them: CSV, TSV and xlsx."""
+
+from hestondv.market.quote_files.reader import QuoteFile, read_quotes
+from hestondv.market.quote_files.settings import LARGEST_FILE, QuoteFileSettings
+
+__all__ = ["LARGEST_FILE", "QuoteFile", "QuoteFileSettings", "read_quotes"]

@@ -1,0 +1,85 @@
+"""A file's cells, each with the address that a spreadsheet would show."""
+
+import re
+import unicodedata
+from datetime import date
+from typing import NamedTuple, TypeAlias
+
+from hestondv.models.base import Notice
+
+_NO_VALUE = frozenset({"", "-", "--", "n/a", "na", "n.a.", "#n/a", "#n/a n/a", "#nv", "nan", "null", "none"})
+_PLAIN = str.maketrans(
+    dict.fromkeys("‐‑‒–—−", "-")
+    | dict.fromkeys("’‘ʼ", "'")
+    | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff\x1a")
+)
+_LONGEST_TEXT = 200
+
+
+class Unreadable(ValueError):
+    """The file cannot be read. The message names the place and the remedy."""
+
+
+class Cell(NamedTuple):
+    """One cell. Rows and columns count from 1."""
+
+    row: int
+    column: int
+    text: str  # as written, less the space around it
+    stored: float | date | None = None  # a workbook's own number or date
+    shown_as_percent: bool = False
+
+    def __str__(self) -> str:
+        return f"cell {self.address} ({quoted(self.text)})" if self.text else f"cell {self.address}"
+
+    @property
+    def address(self) -> str:
+        """As in C7."""
+        letters, column = "", self.column
+        while column:
+            column, letter = divmod(column - 1, 26)
+            letters = chr(ord("A") + letter) + letters
+        return f"{letters}{self.row}"
+
+    @property
+    def plain(self) -> str:
+        """The text in lower case, without typographic forms or the marks that keep it as text in Excel."""
+        text = self.text[:_LONGEST_TEXT]
+        if not text.isascii():
+            text = unicodedata.normalize("NFKC", text).translate(_PLAIN)
+        return " ".join(re.sub(r"""^="(.*)"$|^'(.*?)'?$""", r"\1\2", text).casefold().split())
+
+    @property
+    def blank(self) -> bool:
+        """Whether it is empty, or says that there is no value."""
+        return self.plain in _NO_VALUE
+
+    def fault(self, detail: str) -> Unreadable:
+        """The error for this cell."""
+        return Unreadable(f"{self} {detail}")
+
+
+Row: TypeAlias = dict[int, Cell]
+"""A row's cells that are not empty, by column. A row with none is left out of a sheet."""
+
+
+def row_number(row: Row) -> int:
+    """Where the row stands in the file."""
+    return next(iter(row.values())).row
+
+
+def cell_of(row: Row, column: int) -> Cell:
+    """The row's cell in this column, which may be empty."""
+    return row.get(column) or Cell(row_number(row), column, "")
+
+
+def quoted(text: str) -> str:
+    """A user's text for a message: short, on one line, and in quotation marks."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in text[:60])
+    return f'"{shown}…"' if len(text) > 60 else f'"{shown}"'
+
+
+def skipped_row(row: Row, why: str) -> Notice:
+    """The notice for a row that gave no quote."""
+    text = quoted(" | ".join(cell.text for cell in row.values()))
+    return Notice(code="skipped_row", detail=f"row {row_number(row)} ({text}) was skipped: {why}")

@@ -1,0 +1,83 @@
+"""Numbers as people write them: with either decimal mark, grouped thousands and percent signs."""
+
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import NamedTuple
+
+from hestondv.market.quote_files.cells import Cell
+
+_NUMBER = re.compile(
+    r"(?P<sign>[-+]?) ?[$€£¥]? ?(?P<digits>[0-9.,' ]*[0-9][.,]?)(?P<power>e[-+]?[0-9]{1,2})? ?(?P<unit>[%$€£¥]?)"
+)
+# Digits under each decimal mark. Thousands go in threes, or in the twos and three of India.
+_SPELLINGS = {
+    mark: re.compile(
+        rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{group}' ][0-9]{{3}})+|[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}})"
+        rf"(?:[{mark}][0-9]*)?"
+    )
+    for mark, group in (".,", ",.")
+}
+_MARKS = {"point": ".", "comma": ","}
+
+
+class Written(NamedTuple):
+    """A number, exactly. One with a percent sign has been divided by 100."""
+
+    value: Decimal
+    percent: bool
+
+
+def _readings(cell: Cell) -> dict[str, Written]:
+    """What the cell says under each decimal mark that fits it."""
+    if isinstance(cell.stored, float | int):
+        return dict.fromkeys(".,", Written(Decimal(repr(cell.stored)), cell.shown_as_percent))
+    text = cell.plain
+    if bracketed := re.fullmatch(r"\((.*)\)(%?)", text):
+        text = f"-{bracketed[1]}{bracketed[2]}"
+    if len(text) > 60 or not (parts := _NUMBER.fullmatch(text)):
+        return {}
+    readings, percent = {}, parts["unit"] == "%"
+    for mark, spelling in _SPELLINGS.items():
+        if spelling.fullmatch(parts["digits"]):
+            digits = re.sub(f"[^0-9{mark}]", "", parts["digits"]).replace(",", ".")
+            value = Decimal(parts["sign"] + digits + (parts["power"] or ""))
+            readings[mark] = Written(value.scaleb(-2) if percent else value, percent)
+    return readings
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether the cell is a number under some decimal mark."""
+    return bool(_readings(cell))
+
+
+class NumberReader:
+    """Reads a file's numbers. Those that only one decimal mark fits settle it for the others, such as 1,250."""
+
+    def __init__(self, cells: Iterable[Cell], setting: str | None, delimiter: str | None) -> None:
+        self._setting = setting
+        self._readings = {cell: _readings(cell) for cell in cells}
+        shown = {mark for readings in self._readings.values() if len(readings) == 1 for mark in readings}
+        self._mark = _MARKS[setting] if setting else shown.pop() if len(shown) == 1 else None
+        self._points_are_decimal = delimiter == "," and not shown
+
+    def read(self, cell: Cell, *, grouped: bool = True) -> Written:
+        """The cell's number. `grouped` is whether it could be in the thousands, which a vol cannot."""
+        readings = self._readings.get(cell) or _readings(cell)
+        if not readings:
+            raise cell.fault("is not a number" if cell.text else "is empty")
+        if self._setting:
+            if self._mark not in readings:
+                raise cell.fault(f"is not a number when decimal_mark is {self._setting}")
+            return readings[self._mark]
+        if len(set(readings.values())) == 1:
+            return next(iter(readings.values()))
+        if not grouped or readings["."].percent:
+            return min(readings.values(), key=lambda written: abs(written.value))
+        if self._mark:
+            return readings[self._mark]
+        if self._points_are_decimal and "." in cell.plain:
+            return readings["."]
+        raise cell.fault(
+            f"could be {readings['.'].value:f} or {readings[','].value:f}; set decimal_mark to point or comma"
+        )
