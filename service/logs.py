@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import warnings
 from contextvars import ContextVar
 from typing import Any
 
@@ -45,5 +46,7 @@ def configure_logging(level: str) -> None:
     )
     logging.basicConfig(handlers=[handler], level=threshold, force=True)
     logging.captureWarnings(True)
+    # FastAPI silences this harmless one itself, except where a schema is built on first use, as ours are.
+    warnings.filterwarnings("ignore", "The 'alias' attribute")
     for name in _CHATTY_LIBRARIES:
         logging.getLogger(name).setLevel(max(threshold, logging.WARNING))

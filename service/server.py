@@ -1,24 +1,22 @@
 """Runs the app under uvicorn, in one process or several."""
 
-import contextlib
 import os
 import signal
 import socket
-import sys
 import tempfile
-from typing import TYPE_CHECKING, TypeVar
+import threading
+from typing import TypeVar
 
 import uvicorn
 from pydantic import ValidationError
 from pydantic_settings import BaseSettings
 from uvicorn.supervisors import Multiprocess
 
+from service.jobs.settings import JobSettings
 from service.logs import configure_logging
 from service.origins import is_loopback
 from service.settings import Settings
-
-if TYPE_CHECKING:
-    from fastapi import FastAPI
+from service.warmup import THREAD_NAME
 
 AnySettings = TypeVar("AnySettings", bound=BaseSettings)
 
@@ -29,15 +27,16 @@ class CannotServe(Exception):
     """Why the service did not start, in one line."""
 
 
-def run(host: str, port: int, workers: int) -> None:
-    """Serve until SIGTERM or Ctrl-C."""
+def run(host: str, port: int, workers: int) -> int:
+    """Serve until SIGTERM or Ctrl-C, and return the exit status."""
     settings = _read(Settings)
+    _read(JobSettings)
     check_exposure(host, settings)
     configure_logging(settings.log_level)
     # The matrices are small, and idle BLAS threads spin on cores that requests need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     config = uvicorn.Config(
-        f"{__name__}:worker_app",
+        "service.worker:worker_app",
         factory=True,
         workers=workers,
         lifespan="on",
@@ -52,10 +51,7 @@ def run(host: str, port: int, workers: int) -> None:
     with _listen(host, port) as listener:
         url = _url(host, listener.getsockname()[1])
         print(f"hestondv is listening on {url}\nSwagger UI: {url}/docs", flush=True)
-        if workers > 1:
-            _run_several(config, listener)
-        else:
-            _run_one(config, listener)
+        return (_run_several if workers > 1 else _run_one)(config, listener)
 
 
 def check_exposure(host: str, settings: Settings) -> None:
@@ -65,16 +61,6 @@ def check_exposure(host: str, settings: Settings) -> None:
             f"anyone who can reach {host or 'this machine'} could use the service: set HESTONDV_API_KEYS, "
             "or HESTONDV_ALLOW_NO_KEYS=true if something else keeps strangers out"
         )
-
-
-def worker_app() -> "FastAPI":
-    """The app, in a process that does nothing else."""
-    configure_logging(Settings().log_level)
-    # A request takes the GIL several times, and by default would wait 5 ms for a busy thread at each.
-    sys.setswitchinterval(0.001)
-    from service.app import create_app
-
-    return create_app()
 
 
 def _read(kind: type[AnySettings]) -> AnySettings:
@@ -106,21 +92,23 @@ def _url(host: str, port: int) -> str:
     return f"http://[{reachable}]:{port}" if ":" in reachable else f"http://{reachable}:{port}"
 
 
-def _run_one(config: uvicorn.Config, listener: socket.socket) -> None:
+def _run_one(config: uvicorn.Config, listener: socket.socket) -> int:
     server = uvicorn.Server(config)
     # Having drained, uvicorn raises the signal again. Taking it here makes that a clean exit.
     for stop in (signal.SIGTERM, signal.SIGINT):
         signal.signal(stop, server.handle_exit)
-    with contextlib.suppress(SystemExit):
+    try:
         server.run([listener])
-    if not server.started and not server.should_exit:
-        raise CannotServe("the service could not start; the log above has the cause")
+    except SystemExit:
+        return 1
+    if any(thread.name == THREAD_NAME for thread in threading.enumerate()):
+        os._exit(0)  # all is saved, and Python would wait for the compiler
+    return 0
 
 
-def _run_several(config: uvicorn.Config, listener: socket.socket) -> None:
+def _run_several(config: uvicorn.Config, listener: socket.socket) -> int:
     with tempfile.TemporaryDirectory(prefix="hestondv-metrics-") as folder:
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
         supervisor = Multiprocess(config, sockets=[listener])
         supervisor.run()
-    if any(worker.exitcode == uvicorn.config.STARTUP_FAILURE for worker in supervisor.processes):
-        raise CannotServe("the service could not start; the log above has the cause")
+    return int(any(worker.exitcode == uvicorn.config.STARTUP_FAILURE for worker in supervisor.processes))

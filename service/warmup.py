@@ -17,6 +17,7 @@ from service.examples import openapi_examples
 
 Call = Callable[[], BaseModel]
 
+THREAD_NAME = "warm-up"
 _MAIN_EXAMPLES = ("published", "long-dated-fx", "heston")
 _SLOW_SECONDS = 3.0
 
@@ -49,7 +50,7 @@ class WarmUp:
     def __init__(self) -> None:
         self.obstacle: str | None = "the pricers are loading; on a fresh install they compile, once"
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="warm-up", daemon=True)
+        self._thread = threading.Thread(target=self._run, name=THREAD_NAME)
 
     def start(self) -> None:
         self._thread.start()

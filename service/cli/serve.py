@@ -18,7 +18,7 @@ def serve(
     from service.server import CannotServe, run
 
     try:
-        run(host, port, workers)
+        raise typer.Exit(run(host, port, workers))
     except CannotServe as error:
         typer.echo(f"hestondv: {error}", err=True)
         raise typer.Exit(1) from None

@@ -42,7 +42,7 @@ async def health() -> Health:
 
 
 @router.get("/readyz", responses={503: {"description": "Not ready. `detail` names each check that fails."}})
-def readiness(request: Request) -> Readiness:
+async def readiness(request: Request) -> Readiness:
     """200 once the first price will be fast, and while the job store and any cluster can be reached."""
     obstacles = _obstacles(request)
     if any(obstacles.values()):

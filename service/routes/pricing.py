@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body
 
+from hestondv.methods.catalog import family_of, methods_of
 from hestondv.operations import implied_vols as vols
 from hestondv.operations import prices, projections
 from service.examples import openapi_examples
@@ -11,6 +12,11 @@ from service.routing import ComputeRoute, costs
 from service.tables import TABULAR
 
 router = APIRouter(prefix="/v1", tags=["Pricing"], route_class=ComputeRoute)
+
+
+def _projection_work(request: projections.ProjectionRequest) -> float:
+    """The diagnostics price one option by the best method, which costs more than the projection."""
+    return 2 * family_of(request.model).work(request.model, methods_of(request.model)[0])
 
 
 @router.post("/prices", responses=TABULAR)
@@ -23,7 +29,7 @@ def price(
 
 
 @router.post("/projections", responses=TABULAR)
-@costs(lambda request: 100.0)
+@costs(_projection_work)
 def project(
     request: Annotated[projections.ProjectionRequest, Body(openapi_examples=openapi_examples("projections"))],
 ) -> projections.ProjectionResponse:

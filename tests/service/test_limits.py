@@ -1,0 +1,123 @@
+import asyncio
+import json
+import threading
+
+import httpx
+import pytest
+from starlette.requests import Request
+from starlette.responses import Response
+
+from service.gate import Gate
+from service.lanes import Lanes
+from service.problems import Problem
+from service.security import Keys
+from service.settings import Settings
+from tests.support.requests import changed, example, faults, problem
+from tests.support.server import app_client
+
+DEFAULTS = Settings.model_construct()
+
+
+def steps(count, start=0):
+    return {"times": [(start + index + 1) / 1000 for index in range(count)], "values": [0.5] * count}
+
+
+def test_what_desks_send_is_within_the_limits(api):
+    options = [
+        {"expiry": (1 + expiry) / 20, "moneyness": 0.75 + strike / 100, "id": f"trade {expiry}/{strike}"}
+        for expiry in range(200)
+        for strike in range(50)
+    ]
+    response = api.post("/v1/prices", content=json.dumps(example() | {"options": options}, indent=4))
+    assert len(response.json()["results"]) == 10_000
+    assert api.post("/v1/prices", json=changed(example(), "/model/heston/xi", steps(1200))).status_code == 200
+
+
+@pytest.mark.parametrize("route", ["/v1/prices", "/v1/benchmarks"])
+@pytest.mark.parametrize(
+    ("limit", "pointer", "value", "at"),
+    [
+        ("max_options", "/options", [{}] * (DEFAULTS.max_options + 1), "/options"),
+        ("max_expiries", "/options", [{"expiry": n} for n in range(DEFAULTS.max_expiries + 1)], "/options"),
+        ("max_knots", "/market/domestic_curve", steps(5001), "/market/domestic_curve/times"),
+        ("max_knots", "/model/heston", {"xi": steps(3000), "rho": steps(3000, 3000)}, "/model"),
+        ("max_assets", "/model/assets", [{}] * (DEFAULTS.max_assets + 1), "/model/assets"),
+        ("max_values", "/market/other", [0] * DEFAULTS.max_values, ""),
+        ("max_body_bytes", "/options/0/id", "x" * DEFAULTS.max_body_bytes, ""),
+    ],
+    ids=lambda value: value[:24] if isinstance(value, str) else "",
+)
+def test_a_refusal_names_its_limit(api, route, limit, pointer, value, at):
+    response = api.post(route, json=changed(example(), pointer, value))
+    problem(response, 413, limit)
+    assert f"HESTONDV_{limit.upper()}" in faults(response, 413)[at]
+    assert f"{getattr(DEFAULTS, limit):,}" in response.json()["detail"]
+
+
+@pytest.mark.parametrize("depth", [33, 100_000])
+def test_deep_nesting_is_refused(api, depth):
+    problem(api.post("/v1/prices", content="[" * depth + "]" * depth), 413, "max_nesting")
+
+
+def test_limits_are_settings_and_a_chunked_body_is_counted():
+    with app_client({"HESTONDV_MAX_REQUEST_WORK": 10, "HESTONDV_MAX_BODY_BYTES": 5000}) as client:
+        assert client.post("/v1/prices", json=example()).status_code == 200
+        problem(client.post("/v1/prices", json=example("published")), 413, "max_request_work")
+        problem(client.post("/v1/prices", content=iter([b" " * 3000] * 2)), 413, "max_body_bytes")
+
+
+def gated(app, **settings):
+    transport = httpx.ASGITransport(Gate(app, Settings(**settings), Keys([])))
+    return httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1")
+
+
+def test_overload_is_a_503_that_spares_probes_and_polls():
+    async def scenario():
+        entered, release = asyncio.Event(), asyncio.Event()
+
+        async def app(scope, receive, send):
+            if scope["path"] == "/v1/slow":
+                entered.set()
+                await release.wait()
+            await Response()(scope, receive, send)
+
+        client = gated(app, max_in_flight=1)
+        slow = asyncio.create_task(client.get("/v1/slow"))
+        await entered.wait()
+        during = [await client.get(path) for path in ("/v1/prices", "/healthz", "/v1/jobs/1")]
+        release.set()
+        return *during, await slow, await client.get("/v1/prices")
+
+    refused, *answered = asyncio.run(scenario())
+    problem(refused, 503, "max_in_flight")
+    assert refused.headers["retry-after"] == "1"
+    assert [response.status_code for response in answered] == [200] * 4
+
+
+def test_a_body_that_stalls_gives_up_its_place():
+    async def stalling():
+        yield b"{"
+        await asyncio.Event().wait()
+
+    async def app(scope, receive, send):
+        await Request(scope, receive).body()
+
+    with pytest.raises(Problem) as refusal:
+        asyncio.run(gated(app, max_body_seconds=0.01).post("/v1/prices", content=stalling()))
+    assert refusal.value.status == 408
+
+
+def test_cheap_work_does_not_wait_behind_costly_work():
+    async def scenario():
+        lanes, release = Lanes(Settings()), threading.Event()
+        costly = [
+            asyncio.create_task(lanes.compute(dict, lambda _: 1e5, lambda _: release.wait(60)))
+            for _ in range(50)
+        ]
+        await asyncio.sleep(0)
+        cheap = await lanes.compute(dict, lambda _: 1, lambda _: "answered")
+        overtaken = not any(task.done() for task in costly)
+        release.set()
+        return cheap, overtaken, await asyncio.gather(*costly)
+
+    assert asyncio.run(scenario()) == ("answered", True, [True] * 50)

@@ -1,0 +1,91 @@
+import json
+import re
+import socket
+from concurrent.futures import ThreadPoolExecutor
+
+import httpx
+import psutil
+import pytest
+from typer.testing import CliRunner
+
+from service import server as serving
+from service.cli import app
+from tests.support.requests import example
+from tests.support.server import PATIENCE, Server
+
+KEY = "a-key-that-must-not-be-logged"
+
+
+def serve(*arguments, **environment):
+    result = CliRunner().invoke(app, ["serve", *arguments], env=environment)
+    assert result.exit_code == 1
+    [line] = result.output.splitlines()
+    return line
+
+
+def test_it_refuses_another_address_before_it_binds(monkeypatch):
+    monkeypatch.setattr(serving, "_listen", lambda host, port: pytest.fail("it went on to bind"))
+    assert "HESTONDV_API_KEYS" in serve("--host", "0.0.0.0", HESTONDV_API_KEYS="", HESTONDV_ALLOW_NO_KEYS="")
+
+
+def test_a_bad_setting_is_named_in_one_line():
+    assert "HESTONDV_MAX_OPTIONS" in serve(HESTONDV_MAX_OPTIONS="many")
+
+
+@pytest.mark.slow
+def test_a_port_in_use_is_one_line():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        server = Server(port=taken.getsockname()[1])
+        assert server.process.wait(PATIENCE) == 1
+    [line] = server.output().splitlines()
+    server.close()
+    assert "already in use" in line
+
+
+@pytest.mark.slow
+def test_a_store_that_cannot_open_stops_it_with_the_cause():
+    server = Server({"HESTONDV_DATABASE_URL": "nonsense"})
+    assert server.process.wait(PATIENCE) == 1
+    output = server.output()
+    server.close()
+    assert "HESTONDV_DATABASE_URL" in output.splitlines()[-1]
+    assert "Traceback" not in output
+
+
+@pytest.mark.slow
+def test_a_life_from_start_to_sigterm():
+    with Server({"HESTONDV_API_KEYS": KEY}, until="/readyz") as server:
+        client = server.client
+        client.headers["Authorization"] = f"Bearer {KEY}"
+        listening = [each.laddr.ip for each in psutil.Process(server.process.pid).net_connections()]
+        assert set(listening) == {"127.0.0.1"}
+        assert client.post("/v1/prices", json=example(), headers={"X-Request-ID": "first"}).status_code == 200
+        client.get(f"/v1/value?token={KEY}")
+        client.get(f"/{KEY}")
+        job = client.post("/v1/benchmarks", json=example() | {"paths": 2**26, "backend": "numpy"}).json()
+        assert client.post("/v1/prices", json=example()).status_code == 200
+        with ThreadPoolExecutor() as pool:
+            poll = pool.submit(client.get, job["url"], params={"wait": 60})
+            server.wait_for(lambda: "hestondv_requests_in_flight 2.0" in client.get("/metrics").text)
+            assert server.terminate() == 0
+            assert poll.result().status_code == 200
+        output = server.output()
+    assert KEY not in output
+    console = [line for line in output.splitlines() if not line.startswith("{")]
+    assert console[:2] == [f"hestondv is listening on {server.url}", f"Swagger UI: {server.url}/docs"]
+    assert console[-1].startswith("Ready")
+    events = [json.loads(line) for line in output.splitlines() if line.startswith("{")]
+    [first] = [event for event in events if event.get("request_id") == "first"]
+    assert first.items() >= {"route": "/v1/prices", "status": 200, "level": "info"}.items()
+
+
+@pytest.mark.slow
+def test_workers_share_the_port_and_add_up_their_metrics():
+    with Server({}, "--workers", "2") as server:
+        server.wait_for(lambda: server.output().count("Ready") == 2)
+        with httpx.Client(base_url=server.url, headers={"Connection": "close"}, trust_env=False) as client:
+            answers = {client.post("/v1/prices", json=example(), timeout=PATIENCE).text for _ in range(20)}
+        assert len(answers) == 1
+        counted = r'hestondv_requests_total\{method="POST",route="/v1/prices",status="200"\} 20.0'
+        server.wait_for(lambda: re.search(counted, server.client.get("/metrics").text))
+        assert server.terminate() == 0
