@@ -11,7 +11,7 @@ from hestondv.models.catalog import Model
 Path = tuple[str | int, ...]
 
 # Numbers that describe a grid or a contract, and are not parameters.
-_NOT_PARAMETERS = frozenset({"times", "expiry", "strike", "moneyness", "accrual", "accruals"})
+_NOT_PARAMETERS = frozenset({"times", "expiry", "strike", "moneyness", "start", "accrual"})
 # Matrices between two different groups. Any other is symmetric.
 _TWO_GROUPS = frozenset({"cross", "domestic_foreign"})
 _RATES = frozenset({"domestic_rate", "foreign_rate"})

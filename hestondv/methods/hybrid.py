@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
+
 from hestondv.market.market import Market
 from hestondv.methods.family import Controls, Family, Method, Smile, Target, Valuation
 from hestondv.methods.projected import value_projections
 from hestondv.models.hybrid import HestonWithRates
-from hestondv.projection.hybrid import project_hybrid
+from hestondv.pricing.spectral import value_hybrid_smile
+from hestondv.projection.hybrid import is_affine, project_hybrid
 from hestondv.projection.result import Projected
 from hestondv.tables.hybrid import hybrid_knots, tabulate_hybrid
 
@@ -30,12 +33,31 @@ def _by_projection(
     )
 
 
+def _exact(model: HestonWithRates, market: Market, smiles: Sequence[Smile], controls: Controls) -> Valuation:
+    table = tabulate_hybrid(model, smiles[-1].expiry)
+    if is_affine(table):
+        values = _by_projection(
+            model, market, smiles, controls._replace(resolution=None), displaced=True
+        ).values
+        return Valuation(values, resolution=controls.resolution)
+    answers = [
+        value_hybrid_smile(
+            table, *smile, tolerance=controls.tolerance, derivatives=controls.derivatives, resolution=grids
+        )
+        for smile, grids in zip(smiles, controls.resolution or [None] * len(smiles), strict=True)
+    ]
+    return Valuation(
+        np.concatenate([values for values, _ in answers]), resolution=[grids for _, grids in answers]
+    )
+
+
 def _work(model: HestonWithRates, method: Method) -> float:
     return (8 + len(hybrid_knots(model))) * (10.0 if method == "exact" else 1.0)
 
 
 FAMILY = Family[HestonWithRates](
     pricers={
+        "exact": _exact,
         "heston_dv": partial(_by_projection, displaced=True),
         "heston": partial(_by_projection, displaced=False),
     },

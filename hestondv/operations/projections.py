@@ -85,7 +85,6 @@ def project(request: ProjectionRequest | Mapping[str, Any]) -> ProjectionRespons
     forwards, discounts = family.underlying(model, market, expiries)
     controls = Controls(projection_steps=request.projection_steps)
     projected = family.project(model, market, expiry, request.target, controls)
-    ends = _ends(projected, expiry)
     at_the_money = Contracts(expiries, forwards, forwards, discounts, np.ones(1))
     return ProjectionResponse(
         target=request.target,
@@ -93,13 +92,21 @@ def project(request: ProjectionRequest | Mapping[str, Any]) -> ProjectionRespons
         market=_single_asset_market(market, expiry, forwards.item(), discounts.item()),
         model=projected.model or postable_model(projected, expiry),
         averaged=average_parameters(projected.target, expiry, projected.skews),
-        diagnostics=Diagnostics(
-            pieces=len(ends),
-            repairs=tuple(projected.repairs),
-            skew_over_time=None if projected.skews is None else _parameter(ends, projected.skews),
-            at_the_money_error_bp=_error_bp(request, projected, at_the_money),
-        ),
+        diagnostics=diagnostics_of(projected, expiry, _error_bp(request, projected, at_the_money)),
         warnings=(*unit_warnings(market, model), *projected.warnings),
+    )
+
+
+def diagnostics_of(
+    projected: Projected, expiry: float, at_the_money_error_bp: float | None = None
+) -> Diagnostics:
+    """What a response says of how a projection went."""
+    ends = _ends(projected, expiry)
+    return Diagnostics(
+        pieces=len(ends),
+        repairs=tuple(projected.repairs),
+        skew_over_time=None if projected.skews is None else _parameter(ends, projected.skews),
+        at_the_money_error_bp=at_the_money_error_bp,
     )
 
 
