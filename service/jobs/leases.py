@@ -52,16 +52,9 @@ class Lease:
             interruptions=0,
         )
 
-    def release(
-        self, *, waiting: Notice | None = None, delay: float = 0.0, interrupted: bool = False
-    ) -> None:
-        self._write(
-            lease=None,
-            runner=None,
-            free_at=Now() + delay,
-            waiting=waiting and waiting.model_dump_json(),
-            interruptions=jobs.c.interruptions + int(interrupted),
-        )
+    def release(self, *, interrupted: bool = False) -> None:
+        interruptions = jobs.c.interruptions + int(interrupted)
+        self._write(lease=None, runner=None, free_at=Now(), interruptions=interruptions)
 
     def succeed(self, result: str) -> None:
         self._write(**ended("succeeded"), progress=1.0, result=result)
@@ -82,11 +75,14 @@ class Leases:
         self._database = database
         self._is_known = jobs.c.kind.in_(list(kinds))
 
-    def free_jobs(self, *, count: int, for_seconds: float = 0.0) -> Sequence[sa.Row[Any]]:
+    def free_jobs(
+        self, *, count: int, for_seconds: float = 0.0, except_on: Collection[str] = ()
+    ) -> Sequence[sa.Row[Any]]:
         """The jobs next in line: those that have had the least time, so a new job passes every long one."""
         return self._database.read(
             sa.select(jobs.c.id, jobs.c.interruptions)
             .where(is_unfinished, self._is_known, jobs.c.free_at <= Now() - for_seconds)
+            .where(sa.func.coalesce(jobs.c.backend, "").not_in(except_on))
             .order_by(jobs.c.seconds, jobs.c.number)
             .limit(count)
         )
@@ -138,9 +134,11 @@ class Leases:
                 jobs.update().where(is_unfinished, jobs.c.runner.in_(dead)).values(runner=None, free_at=Now())
             )
 
-    def explain_wait(self, reason: Notice | None) -> None:
-        """Say on every free job why nothing can run, or take that back."""
+    def explain_wait(self, reason: Notice | None, *, backend: str | None = None) -> None:
+        """Say on every free job, or on those fixed to one backend, why it cannot run. None takes that back."""
         text = reason and reason.model_dump_json()
         is_stale = sa.and_(_is_free, jobs.c.waiting.is_distinct_from(text))
+        if backend:
+            is_stale &= jobs.c.backend == backend
         if self._database.read(sa.select(jobs.c.id).where(is_stale).limit(1)):
             self._database.write(jobs.update().where(is_stale).values(waiting=text))

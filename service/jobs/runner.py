@@ -17,6 +17,7 @@ MOST_TURNS = 4
 TURN_SECONDS = 2.0
 DRAIN_SECONDS = 3.0
 _POLL_SECONDS = 0.1
+_BACKEND_RETRY_SECONDS = 2.0
 _HEAD_START_OF_IDLE_REPLICAS = 0.3
 
 
@@ -35,6 +36,7 @@ class Runner:
         self._is_stopping = False
         self._upkeep_at = 0.0
         self._obstacle: Notice | None = None
+        self._lacking_until: dict[str, float] = {}
 
     def wake(self) -> None:
         self._woken.set()
@@ -52,7 +54,10 @@ class Runner:
         self._drain()
 
     def _round(self) -> None:
-        self._turns = [turn for turn in self._turns if not turn.is_over]
+        for turn in [turn for turn in self._turns if turn.is_over]:
+            self._turns.remove(turn)
+            if turn.lacks:
+                self._leave_to_others(*turn.lacks)
         tokens = [turn.lease.token for turn in self._turns]
         if time.monotonic() >= self._upkeep_at:
             if tokens:
@@ -72,10 +77,16 @@ class Runner:
         for turn in self._turns:
             turn.has_company = len(self._turns) > 1
 
+    def _leave_to_others(self, backend: str, obstacle: str) -> None:
+        self._lacking_until[backend] = time.monotonic() + _BACKEND_RETRY_SECONDS
+        detail = f"this job is fixed to the {backend} backend, and waits for a worker that has it: {obstacle}"
+        self._leases.explain_wait(Notice(code="backend_unavailable", detail=detail), backend=backend)
+
     def _admit(self) -> None:
+        lacking = [backend for backend, until in self._lacking_until.items() if time.monotonic() < until]
         head_start = self._head_start if self._turns else 0.0
         waiting = 0
-        for job in self._leases.free_jobs(count=2 * MOST_TURNS, for_seconds=head_start):
+        for job in self._leases.free_jobs(count=2 * MOST_TURNS, for_seconds=head_start, except_on=lacking):
             # Nothing joins a suspect before it makes progress, so that it cannot take others down each time.
             is_barred = any(turn.is_suspect for turn in self._turns)
             if job.interruptions >= SUSPECT_INTERRUPTIONS and self._turns:

@@ -117,8 +117,10 @@ class JobStore:
         return bool(self._database.read(sa.select(jobs.c.id).where(is_unfinished).limit(1)))
 
     def counts(self) -> dict[str, int]:
-        rows = self._database.read(sa.select(jobs.c.status, sa.func.count()).group_by(jobs.c.status))
-        return dict.fromkeys(STATUSES, 0) | {row[0]: row[1] for row in rows}
+        rows = self._database.read(
+            sa.select(jobs.c.status, sa.func.count().label("jobs")).group_by(jobs.c.status)
+        )
+        return dict.fromkeys(STATUSES, 0) | {row.status: row.jobs for row in rows}
 
     def purge(self, retention_seconds: float) -> int:
         """Delete the jobs that ended longer ago than that, and return how many."""

@@ -25,16 +25,17 @@ log = logging.getLogger(__name__)
 MOST_INTERRUPTIONS = 10
 _SAVE_SECONDS = 0.25
 _GLANCE_SECONDS = 0.1
-_BACKEND_RETRY_SECONDS = 2.0
 
 
 class Turn:
-    """Runs on a thread of its own. The runner steers it through the three public flags."""
+    """Runs on a thread of its own. The runner steers it through `has_company` and the two flags after it."""
 
     def __init__(self, lease: Lease, kind: Kind[Any], executor: Executor) -> None:
         self.lease = lease
         self.is_suspect = lease.interruptions >= SUSPECT_INTERRUPTIONS
         self.is_over = False
+        self.lacks: tuple[str, str] | None = None
+        """The backend that the job is fixed to, and why it cannot run here."""
         self.has_company = False
         """Other jobs are running, so keep fewer chunks in flight."""
         self.should_leave = False
@@ -90,7 +91,8 @@ class Turn:
             obstacles = self._executor.backend_obstacles()
             backend = backend or self._kind.choose_backend(requested, obstacles)
             if obstacle := obstacles.get(backend, "this release does not have it"):
-                return self._leave_to_others(backend, obstacle)
+                self.lacks = (backend, obstacle)
+                return self._insist(self.lease.release)
         task = self._kind.task(request, backend)
         state = task.start() if self.lease.state is None else self.lease.state
         self._insist(lambda: self.lease.begin(backend, task.progress(state)))
@@ -136,11 +138,6 @@ class Turn:
 
     def _seconds(self) -> float:
         return self.lease.seconds + time.monotonic() - self._began
-
-    def _leave_to_others(self, backend: str, obstacle: str) -> None:
-        detail = f"this job is fixed to the {backend} backend, and waits for a worker that has it: {obstacle}"
-        reason = Notice(code="backend_unavailable", detail=detail)
-        self._insist(lambda: self.lease.release(waiting=reason, delay=_BACKEND_RETRY_SECONDS))
 
     def _fail(self, error: Notice) -> None:
         self._insist(lambda: self.lease.fail(error))

@@ -1,0 +1,154 @@
+"""A kind of job whose every step a test can control, and ways to watch jobs."""
+
+import hashlib
+import json
+import os
+import signal
+import threading
+import time
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from hestondv.errors import invalid
+from hestondv.models.base import Frozen
+from service.jobs.kind import Kind, TooMuchWork
+from service.jobs.local import LocalExecutor
+from service.jobs.runner import Runner
+from service.jobs.store import Submission
+
+PATIENCE = 300  # seconds, for a busy machine
+
+
+def eventually(condition):
+    """The first true value of `condition()`."""
+    deadline = time.monotonic() + PATIENCE
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.02)
+    return found
+
+
+class ChainRequest(Frozen):
+    chunks: int = 8
+    seconds_each: float = 0.0
+    folder: str | None = None
+    """Each chunk that is computed adds its number to the file `ran` here."""
+    hold_from: int | None = None
+    """This chunk and those after it wait for the file `go` in that folder."""
+    raise_at: int | None = None
+    die_at: int | None = None
+    backend: str | None = None
+
+
+class ChainResult(Frozen):
+    digest: str
+    backend: str | None
+
+
+def chain_digest(chunks):
+    """The only right answer: a chunk that is missed, repeated or out of order gives another."""
+    digest = ""
+    for chunk in range(chunks):
+        digest = _link(digest, chunk)
+    return digest
+
+
+def _link(digest, chunk):
+    return hashlib.sha256(f"{digest} {chunk}".encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class ChainTask:
+    request: ChainRequest
+    backend: str | None
+
+    def start(self):
+        return {"merged": 0, "digest": ""}
+
+    def pending(self, state):
+        return range(state["merged"], self.request.chunks)
+
+    def run(self, chunk):
+        request = self.request
+        if request.hold_from is not None and chunk >= request.hold_from:
+            eventually(Path(request.folder, "go").exists)
+        if chunk == request.raise_at:
+            raise ArithmeticError("this chunk is broken")
+        if chunk == request.die_at:
+            os.kill(os.getpid(), signal.SIGKILL)
+        time.sleep(request.seconds_each * (chunk % 3))  # so that chunks finish out of order
+        if request.folder:
+            with Path(request.folder, "ran").open("a") as ran:
+                ran.write(f"{chunk}\n")
+        return chunk
+
+    def merge(self, state, outcome):
+        return {"merged": state["merged"] + 1, "digest": _link(state["digest"], outcome)}
+
+    def progress(self, state):
+        return state["merged"] / self.request.chunks
+
+    def result(self, state, seconds):
+        return ChainResult(digest=state["digest"], backend=self.backend)
+
+
+class Chain(Kind):
+    name, schema = "chain", ChainRequest
+
+    def check(self, request, settings):
+        if request.chunks > settings.max_job_path_steps:
+            raise TooMuchWork("too many chunks")
+
+    def requested_backend(self, request):
+        return request.backend
+
+    def choose_backend(self, requested, obstacles):
+        wanted = ["cuda", "native", "numpy"] if requested == "auto" else [requested]
+        if available := [backend for backend in wanted if obstacles.get(backend, "") is None]:
+            return available[0]
+        raise invalid("/backend", f"{requested} is not available")
+
+    def task(self, request, backend):
+        return ChainTask(request, backend)
+
+
+CHAIN = Chain()
+
+
+def chunks_run(folder):
+    return [int(line) for line in (folder / "ran").read_text().split()]
+
+
+def add(store, *, owner="", key=None, kind="chain", most=100, **request):
+    """Put a job straight into a store, and return its id."""
+    text = json.dumps(request, default=str)
+    return store.add(Submission(owner, kind, text, text, key), backend=None, most_unfinished=most).id
+
+
+def reaches(store, job_id, condition):
+    """The job's row, once `condition` holds of it."""
+    return eventually(lambda: condition(row := store.find("", job_id)) and row)
+
+
+def ended(store, job_id):
+    return reaches(store, job_id, lambda job: job.ended_at)
+
+
+def answer(store, job_id):
+    job = ended(store, job_id)
+    assert job.status == "succeeded", job.error
+    return json.loads(job.result)
+
+
+@contextmanager
+def running(database, executor=None):
+    """A runner of chain jobs on a thread of this process. Leaving drains it."""
+    runner = Runner(database, [CHAIN], executor or LocalExecutor(), on_end=lambda: None)
+    thread = threading.Thread(target=runner.run, daemon=True)
+    thread.start()
+    try:
+        yield runner
+    finally:
+        runner.stop()
+        thread.join()
