@@ -7,6 +7,7 @@ import socket
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import contextmanager
 
@@ -104,11 +105,12 @@ def latency_figure(server):
 
 def start_figure():
     times = []
-    for _ in range(5):
-        began = time.perf_counter()
-        with Server(until="/readyz"):
-            times.append(time.perf_counter() - began)
-    ready = statistics.median(times)
+    with tempfile.TemporaryDirectory() as folder:
+        for _ in range(6):
+            began = time.perf_counter()
+            with Server({"HESTONDV_DATABASE_URL": f"sqlite:///{folder}/jobs.sqlite"}, until="/readyz"):
+                times.append(time.perf_counter() - began)
+    ready = statistics.median(times[1:])  # the first start makes the store
     return Figure("Restart until /readyz answers 200", duration(ready), "", duration(ready), "3 s", ready < 3)
 
 

@@ -14,14 +14,6 @@ from service.problems import Problem
 _HOST = re.compile(r"(?:\[(?P<address>[^\]]+)\]|(?P<name>[^:\[\]]*))(?::[0-9]*)?")
 
 
-def is_loopback(host: str) -> bool:
-    """Whether only this machine can reach a server that binds here. No name is looked up."""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
-
-
 @functools.lru_cache(maxsize=64)
 def _dns_name(host: str) -> str | None:
     """The name in a `Host` header, or None where no stranger's DNS can have had a say in it."""

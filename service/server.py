@@ -1,5 +1,6 @@
 """Runs the app under uvicorn, in one process or several."""
 
+import ipaddress
 import os
 import signal
 import socket
@@ -14,7 +15,6 @@ from uvicorn.supervisors import Multiprocess
 
 from service.jobs.settings import JobSettings
 from service.logs import configure_logging
-from service.origins import is_loopback
 from service.settings import Settings
 from service.warmup import THREAD_NAME
 
@@ -56,11 +56,19 @@ def run(host: str, port: int, workers: int) -> int:
 
 def check_exposure(host: str, settings: Settings) -> None:
     """Refuse to open a keyless service to the network by accident."""
-    if not (is_loopback(host) or settings.keys() or settings.allow_no_keys):
+    if not (_is_loopback(host) or settings.keys() or settings.allow_no_keys):
         raise CannotServe(
             f"anyone who can reach {host or 'this machine'} could use the service: set HESTONDV_API_KEYS, "
             "or HESTONDV_ALLOW_NO_KEYS=true if something else keeps strangers out"
         )
+
+
+def _is_loopback(host: str) -> bool:
+    """Whether only this machine can reach a server that binds here. No name is looked up."""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
 
 
 def _read(kind: type[AnySettings]) -> AnySettings:

@@ -1,5 +1,6 @@
 """The app as uvicorn loads it, in a process that does nothing else."""
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -8,15 +9,20 @@ import sys
 import threading
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
+from typing import TYPE_CHECKING
 
-from fastapi import FastAPI
-
-from service.app import create_app
 from service.logs import configure_logging
 
+if TYPE_CHECKING:
+    from fastapi import FastAPI
 
-def worker_app() -> FastAPI:
-    """`create_app`, with what it would be rude to do to another program's process."""
+
+def worker_app() -> "FastAPI":
+    """`create_app`, and the tuning that applies to a whole process."""
+    # Imports and large requests make many objects and little garbage, so collecting often only slows them.
+    gc.set_threshold(50_000)
+    from service.app import create_app
+
     app = create_app()
     configure_logging(app.state.settings.log_level)
     # A request takes the GIL several times, and by default would wait 5 ms for a busy thread at each.
@@ -26,7 +32,7 @@ def worker_app() -> FastAPI:
     usual = app.router.lifespan_context
 
     @asynccontextmanager
-    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+    async def lifespan(app: "FastAPI") -> AsyncIterator[None]:
         async with AsyncExitStack() as stack:
             try:
                 await stack.enter_async_context(usual(app))
