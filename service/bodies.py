@@ -41,6 +41,7 @@ def _integer(digits: str) -> int | float:
     return int(digits) if len(digits) <= _MOST_DIGITS else math.inf
 
 
+_CONTAINERS = frozenset({list, dict, _Ambiguous})
 _DECODER = json.JSONDecoder(object_pairs_hook=_object, parse_int=_integer)
 
 
@@ -57,7 +58,7 @@ def decode(body: bytes, settings: Settings, *, at: str = "") -> Any:
     except RecursionError:
         raise too_large(settings, "max_nesting", pointer=at) from None
     else:
-        if isinstance(document, dict | list):
+        if type(document) in _CONTAINERS:
             _Inspection(settings).visit(document, at, "", 1)
         return document
     raise unprocessable([FieldError(at, detail)], "malformed_json")
@@ -95,11 +96,9 @@ class _Inspection:
         if self._values > self._settings.max_values:
             raise too_large(self._settings, "max_values")
         for key, child in enumerate(node) if isinstance(node, list) else node.items():
-            if type(child) is float:
-                continue
-            if isinstance(child, dict | list):
+            if type(child) in _CONTAINERS:
                 self.visit(child, _below(pointer, key), key, depth + 1)
-            elif isinstance(child, str) and not _is_text(child):
+            elif type(child) is str and not _is_text(child):
                 raise invalid(_below(pointer, key), _HALF_A_CHARACTER)
 
     def _check_list(self, items: list[Any], pointer: str, name: str | int) -> None:
