@@ -9,13 +9,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from distributed import Client, Future, Security
+from distributed import Client, Future, KilledWorker, Security
 from pydantic import BaseModel
 
 from hestondv.models.base import Notice
 from hestondv.tasks import Task
 from service.jobs import remote
-from service.jobs.executor import WorkersLost
+from service.jobs.executor import WorkersDied, WorkersLost
 from service.jobs.identity import code_digest
 from service.jobs.kind import BackendObstacles
 from service.jobs.settings import JobSettings
@@ -73,7 +73,9 @@ class ClusterExecutor:
         self, settings: JobSettings, on_change: Callable[[str | None, BackendObstacles | None], None]
     ) -> None:
         self.view = _View(Notice(code="connecting", detail="not connected to the Dask scheduler yet"))
-        self._settings, self._on_change = settings, on_change
+        self._settings, self._on_change, self._is_stale = settings, on_change, False
+        # Dask logs a traceback when a client is closed while it reconnects, and the loss is logged here.
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         self._reported: tuple[str | None, BackendObstacles | None] | None = None
         threading.Thread(target=self._stay_connected, name="cluster", daemon=True).start()
 
@@ -88,6 +90,10 @@ class ClusterExecutor:
 
     def crew(self, task: Task[BaseModel], backend: str | None) -> "_Crew":
         return _Crew(self, pickle.dumps(task), backend)
+
+    def start_afresh(self) -> None:
+        """Reconnect, and ask every worker again what it can run."""
+        self._is_stale = True
 
     def _stay_connected(self) -> None:
         while True:
@@ -124,7 +130,8 @@ class ClusterExecutor:
 
     def _follow(self, client: Client) -> None:
         known: dict[str, _Worker] = {}
-        while client.status == "running":
+        self._is_stale = False
+        while client.status == "running" and not self._is_stale:
             threads = client.nthreads(callback_timeout=_ANSWER_SECONDS)
             known = {
                 address: _refreshed(known.get(address), client, address, n) for address, n in threads.items()
@@ -132,7 +139,7 @@ class ClusterExecutor:
             usable = {address: worker for address, worker in known.items() if worker.backends is not None}
             self._publish(_View(self._obstacle_among(list(known.values())), client, usable))
             time.sleep(_POLL_SECONDS)
-        raise ConnectionError("the scheduler closed the connection")
+        raise ConnectionError("a worker changed" if self._is_stale else "the scheduler closed the connection")
 
     def _obstacle_among(self, workers: list[_Worker]) -> Notice | None:
         # Workers that start together are all heard before `auto` is settled, unless one is very slow.
@@ -195,7 +202,7 @@ class _Crew:
     def submit(self, chunk: int) -> _Chunk:
         workers = frozenset(self._able_workers())
         assert self._client
-        with _blaming_the_cluster():
+        with self._blaming_the_cluster():
             future = self._client.submit(
                 remote.run_chunk, code_digest(), self._pickled_task, chunk, workers=list(workers), pure=False
             )
@@ -203,8 +210,8 @@ class _Crew:
 
     def outcome(self, future: _Chunk, seconds: float) -> tuple[Any] | None:
         if future.workers.isdisjoint(self._able_workers()):
-            raise WorkersLost("every worker that could run a chunk has gone")
-        with _blaming_the_cluster():
+            raise WorkersDied("every worker that could run a chunk has gone")
+        with self._blaming_the_cluster():
             try:
                 future.future.exception(seconds)
             except TimeoutError:
@@ -221,15 +228,20 @@ class _Crew:
 
     def _able_workers(self) -> dict[str, _Worker]:
         view = self._executor.view
+        if view.client is None or view.client is not self._client:
+            raise WorkersLost("the connection to the scheduler was lost")
         able = {address: worker for address, worker in view.workers.items() if worker.can_run(self._backend)}
-        if view.client is not self._client or not able:
-            raise WorkersLost(view.obstacle.detail if view.obstacle else "the job's workers have gone")
+        if not able:
+            raise WorkersDied("the job's workers have gone")
         return able
 
-
-@contextmanager
-def _blaming_the_cluster() -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        raise WorkersLost(f"{type(error).__name__}: {error}") from error
+    @contextmanager
+    def _blaming_the_cluster(self) -> Iterator[None]:
+        try:
+            yield
+        except KilledWorker as error:
+            raise WorkersDied("a chunk was on several workers as they died") from error
+        except Exception as error:
+            if isinstance(error, remote.OtherRelease):
+                self._executor.start_afresh()
+            raise WorkersLost(f"{type(error).__name__}: {error}") from error

@@ -10,7 +10,11 @@ from service.jobs.kind import BackendObstacles
 
 
 class WorkersLost(Exception):
-    """Chunks in flight will not come back. The job is not at fault, and carries on from its saved state."""
+    """Chunks in flight will not come back. The job carries on later from its saved state."""
+
+
+class WorkersDied(WorkersLost):
+    """They died while they had the job's chunks, so the job may be the cause."""
 
 
 class Crew(Protocol):

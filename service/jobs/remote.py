@@ -12,6 +12,10 @@ from service.jobs.kind import BackendObstacles
 from service.jobs.local import local_backend_obstacles
 
 
+class OtherRelease(Exception):
+    """The worker at this address was replaced by one with other code."""
+
+
 class Outcome(NamedTuple):
     """A chunk's own error travels as a value, so any error that Dask raises is the cluster's."""
 
@@ -25,7 +29,7 @@ def describe_worker() -> tuple[str, BackendObstacles]:
 
 def run_chunk(digest: str, pickled_task: bytes, chunk: int) -> Outcome:
     if digest != code_digest():
-        raise RuntimeError(f"this worker runs hestondv {code_digest()}, not {digest}")
+        raise OtherRelease(f"this worker runs hestondv {code_digest()}, not {digest}")
     try:
         return Outcome(_unpickled(pickled_task).run(chunk))
     except Exception as error:

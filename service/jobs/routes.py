@@ -46,7 +46,6 @@ SUBMITTED: Responses = {
 _NOT_FOUND: Responses = {404: {"description": "This key has no such job."}}
 _NO_TABLE: Responses = {409: {"description": "CSV was asked for, and the job has no result."}}
 
-_NEVER_CACHED = {"Cache-Control": "no-store"}
 
 router = APIRouter(route_class=JsonRoute, tags=["Jobs"])
 
@@ -103,7 +102,7 @@ async def list_jobs(
         listed = tuple(summary(row, _url(request, row.id)) for row in rows[:limit])
         return JobPage(jobs=listed, next=following).model_dump_json()
 
-    return Response(await _ask(jobs, page_json), media_type="application/json", headers=_NEVER_CACHED)
+    return Response(await _ask(jobs, page_json), media_type="application/json")
 
 
 @router.get("/v1/jobs/{id}", response_model=Job, responses=TABULAR | _NOT_FOUND | _NO_TABLE)
@@ -164,7 +163,7 @@ def _url(request: Request, job_id: str | None = None) -> str:
 def _job_response(request: Request, row: JobRow | None, status: int = 200) -> Response:
     if row is None:
         raise _no_such_job()
-    headers = _NEVER_CACHED | ({"Retry-After": "1"} if row.status in UNFINISHED else {})
+    headers = {"Retry-After": "1"} if row.status in UNFINISHED else {}
     return Response(job_json(row, _url(request, row.id)), status, headers, "application/json")
 
 

@@ -16,7 +16,7 @@ from hestondv.errors import InvalidRequest, parse
 from hestondv.models.base import Notice
 from hestondv.tasks import State, Task
 from service.jobs.database import StoreError
-from service.jobs.executor import Crew, Executor, WorkersLost
+from service.jobs.executor import Crew, Executor, WorkersDied, WorkersLost
 from service.jobs.kind import Kind
 from service.jobs.leases import SUSPECT_INTERRUPTIONS, Lease, LeaseLost
 
@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 MOST_INTERRUPTIONS = 10
 _SAVE_SECONDS = 0.25
 _GLANCE_SECONDS = 0.1
+_PAUSE_SECONDS = 0.5
 
 
 class Turn:
@@ -68,7 +69,9 @@ class Turn:
             raise
         except WorkersLost as loss:
             log.warning("job_interrupted", extra=self._job | {"cause": str(loss)})
-            self._insist(lambda: self.lease.release(interrupted=True))
+            is_suspicious = isinstance(loss, WorkersDied)
+            time.sleep(_PAUSE_SECONDS)  # for the executor to see the loss too, before the job is taken again
+            self._insist(lambda: self.lease.release(interrupted=is_suspicious))
         except InvalidRequest as error:
             pointer = error.errors[0].pointer
             self._fail(Notice(code="invalid_request", detail=str(error), pointer=pointer))
@@ -147,5 +150,5 @@ class Turn:
         while not self.has_lost_lease:
             with suppress(StoreError):
                 return write()
-            time.sleep(0.5)
+            time.sleep(_PAUSE_SECONDS)
         raise LeaseLost

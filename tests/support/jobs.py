@@ -15,6 +15,8 @@ from hestondv.models.base import Frozen
 from service.jobs.kind import Kind, TooMuchWork
 from service.jobs.local import LocalExecutor
 from service.jobs.runner import Runner
+from service.jobs.service import JobService
+from service.jobs.settings import JobSettings
 from service.jobs.store import Submission
 
 PATIENCE = 300  # seconds, for a busy machine
@@ -152,3 +154,15 @@ def running(database, executor=None):
     finally:
         runner.stop()
         thread.join()
+
+
+@contextmanager
+def serving(folder, **settings):
+    """A `JobService` of chain jobs, with its runner in a real process."""
+    url = f"sqlite:///{folder}/jobs.sqlite"
+    service = JobService(JobSettings(**{"database_url": url, "job_niceness": 0} | settings), [CHAIN])
+    service.start()
+    try:
+        yield service
+    finally:
+        service.stop()
