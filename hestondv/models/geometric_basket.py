@@ -1,0 +1,53 @@
+"""Products of powers of lognormal assets."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from hestondv.models.base import Frozen, Number
+from hestondv.models.correlations import CorrelationBlock, check_possible, check_symmetric
+from hestondv.models.groups import MOST_MEMBERS, check_size, group_matrices, stepping_entries
+from hestondv.models.parameters import NonNegativeParameter, piece_ends
+
+
+class LognormalFactor(Frozen):
+    """One asset of a geometric basket. Its forward follows dS = vol·S dW."""
+
+    weight: Number = Field(ge=-100, le=100)
+    """The power that the asset is raised to: -1 divides by it. Has no unit."""
+    vol: NonNegativeParameter
+    """Black volatility, per √year: 0.2 is 20%."""
+
+
+class AssetCorrelations(Frozen):
+    """Correlations of assets that have no stochastic variance."""
+
+    assets: CorrelationBlock = 0.0
+    """Between the assets, from -1 to 1: one for all pairs, or a matrix."""
+
+
+class GeometricBasketModel(Frozen):
+    """Π asset^weight, paid in the domestic currency. It is exactly lognormal.
+
+    The market's `spot` is a list with one price for each asset.
+    """
+
+    type: Literal["geometric_basket"] = "geometric_basket"
+    """Names the model."""
+    assets: tuple[LognormalFactor, ...] = Field(min_length=1, max_length=MOST_MEMBERS)
+    """The assets."""
+    correlations: AssetCorrelations = Field(default_factory=AssetCorrelations)
+    """Correlations of the assets. They default to 0."""
+
+    def correlation_ends(self) -> list[float]:
+        """Where each interval of constant correlations ends."""
+        return piece_ends(stepping_entries(self.correlations.assets))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        size, block, at = len(self.assets), self.correlations.assets, "/correlations/assets"
+        check_symmetric(block, size, at=at)
+        ends = self.correlation_ends()
+        check_size([asset.vol for asset in self.assets], ends, size, at=at)
+        check_possible(group_matrices(block, size, ends), ends, at=at, involving="these correlations")
+        return self
