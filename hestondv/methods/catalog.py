@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from hestondv.errors import invalid
-from hestondv.methods import heston, hybrid
+from hestondv.methods import basket, cev_fx, geometric_basket, heston, hybrid, local_stochastic, swaption
 from hestondv.methods.family import Family, Method
 from hestondv.models.catalog import Model
 
@@ -11,6 +11,11 @@ _FAMILIES: dict[str, Family[Any]] = {
     "heston": heston.FAMILY,
     "hybrid": hybrid.FAMILY,
     "affine_hybrid": hybrid.FAMILY,
+    "basket": basket.FAMILY,
+    "geometric_basket": geometric_basket.FAMILY,
+    "swaption": swaption.FAMILY,
+    "cev_fx": cev_fx.FAMILY,
+    "local_stochastic": local_stochastic.FAMILY,
 }
 
 

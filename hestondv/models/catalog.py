@@ -4,7 +4,22 @@ from typing import Annotated, TypeAlias
 
 from pydantic import Field
 
+from hestondv.models.basket import BasketModel
+from hestondv.models.cev_fx import CevFxModel
+from hestondv.models.geometric_basket import GeometricBasketModel
 from hestondv.models.heston import HestonModel
 from hestondv.models.hybrid import AffineHybridModel, HybridModel
+from hestondv.models.local_stochastic import LocalStochasticModel
+from hestondv.models.swaption import SwaptionModel
 
-Model: TypeAlias = Annotated[HestonModel | HybridModel | AffineHybridModel, Field(discriminator="type")]
+Model: TypeAlias = Annotated[
+    HestonModel
+    | HybridModel
+    | AffineHybridModel
+    | BasketModel
+    | GeometricBasketModel
+    | SwaptionModel
+    | CevFxModel
+    | LocalStochasticModel,
+    Field(discriminator="type"),
+]
