@@ -1,0 +1,119 @@
+"""The CUDA backend: the kernel as a CuPy raw kernel, with the groups of paths shared among all visible GPUs."""
+
+import ctypes
+import functools
+import importlib.util
+import math
+import subprocess
+import sys
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_kernels.errors import BackendFailure
+from gpu_kernels.program import GROUPS, Array, Program
+from gpu_kernels.sources import THREADS, source_of
+
+OPTIONS = ("--std=c++17",)
+_MOST_BLOCKS_PER_GROUP = 128
+_MOST_SUM_BYTES = 32 << 20
+_DRIVER = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
+_LIST_DEVICES = """
+import sys
+try:
+    from cupy.cuda import nvrtc, runtime
+    nvrtc.getVersion()
+    for index in range(runtime.getDeviceCount()):
+        print(runtime.getDeviceProperties(index)["name"].decode())
+except Exception as error:
+    sys.exit(" ".join(str(error).split()))
+"""
+
+
+class Survey(NamedTuple):
+    """The visible GPUs by name, or why there is none."""
+
+    names: tuple[str, ...]
+    obstacle: str | None
+
+
+@functools.cache
+def survey() -> Survey:
+    """Look for GPUs. A child process does the asking, so that this one starts CUDA only if it runs a kernel."""
+    try:
+        ctypes.CDLL(_DRIVER)
+    except OSError:
+        return Survey((), f"no NVIDIA driver was found ({_DRIVER} does not load)")
+    if importlib.util.find_spec("cupy") is None:
+        return Survey((), "CuPy is not installed; install hestondv[gpu]")
+    try:
+        done = subprocess.run(
+            [sys.executable, "-c", _LIST_DEVICES], capture_output=True, text=True, timeout=60
+        )
+    except (OSError, subprocess.TimeoutExpired):
+        return Survey((), "the NVIDIA driver did not answer")
+    if done.returncode:
+        cause = done.stderr.strip().rpartition("\n")[2] or f"exit status {done.returncode}"
+        return Survey((), f"CUDA does not start: {cause}")
+    names = tuple(done.stdout.splitlines())
+    return Survey(names, None if names else "no GPU is visible")
+
+
+def obstacle() -> str | None:
+    """Why this backend cannot run here, if it cannot."""
+    return survey().obstacle
+
+
+def device() -> str:
+    """What runs the paths."""
+    return ", ".join(survey().names)
+
+
+@functools.cache
+def _kernel(source: str) -> Any:
+    import cupy
+
+    return cupy.RawKernel(source, "simulate", options=OPTIONS)
+
+
+def _blocks_per_group(program: Program, paths: range) -> int:
+    """It ignores the hardware, so that the order of the sums does not depend on the GPUs."""
+    affordable = _MOST_SUM_BYTES // (8 * GROUPS * math.prod(program.sums_shape))
+    return max(1, min(math.ceil(len(paths) / (GROUPS * THREADS)), _MOST_BLOCKS_PER_GROUP, affordable))
+
+
+def run(program: Program, paths: range) -> Array:
+    """The sums over these paths, shaped (groups, rows, columns)."""
+    try:
+        return _launch(program, paths)
+    except MemoryError as error:
+        raise BackendFailure(
+            f"the GPU is out of memory ({error}); free some, or use another backend"
+        ) from error
+    except Exception as error:  # CuPy's driver, runtime and compiler errors share no narrower base
+        cause = f"{type(error).__name__}: {error}"
+        raise BackendFailure(
+            f"the GPU failed ({cause}); run `hestondv doctor`, or use another backend"
+        ) from error
+
+
+def _launch(program: Program, paths: range) -> Array:
+    import cupy
+
+    kernel, blocks = _kernel(source_of(program, "cuda")), _blocks_per_group(program, paths)
+    gpus = min(cupy.cuda.runtime.getDeviceCount(), GROUPS)
+    launches = []
+    for gpu, (first, stop) in enumerate(pairwise(GROUPS * share // gpus for share in range(gpus + 1))):
+        with cupy.cuda.Device(gpu):
+            sums = cupy.zeros((stop - first, blocks, *program.sums_shape), np.float64)
+            # CuPy has no record arrays, so the tables go over as bytes.
+            tables = [cupy.asarray(np.frombuffer(array.tobytes(), np.uint8)) for array in program.arrays]
+            arguments = (sums, *tables, *program.scalars(paths), np.uint32(first))
+            kernel((blocks, stop - first), (THREADS,), arguments)
+            launches.append(arguments)  # which keeps the tables alive until the kernel has read them
+    parts = []
+    for gpu, (sums, *_) in enumerate(launches):
+        with cupy.cuda.Device(gpu):
+            parts.append(sums.get().sum(axis=1))
+    return np.concatenate(parts)

@@ -1,0 +1,136 @@
+"""The native backend: the kernel's source, built by the host's C++ compiler with paths in SIMD lanes."""
+
+import atexit
+import ctypes
+import functools
+import hashlib
+import os
+import shlex
+import shutil
+import subprocess
+import tempfile
+import threading
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from platformdirs import user_cache_path
+
+from gpu_kernels.errors import BackendFailure
+from gpu_kernels.processor import processor_name
+from gpu_kernels.program import GROUPS, Array, Program
+from gpu_kernels.sources import source_of
+
+# No -ffast-math: the backends must agree, and the lanes' log and exp rely on IEEE rounding.
+_FLAGS = ("-std=c++17", "-O2", "-ffp-contract=fast", "-fno-math-errno", "-fno-trapping-math", "-Wno-psabi")
+_LIBRARY_FLAGS = ("-shared", "-fPIC", "-fvisibility=hidden", "-fno-exceptions")
+_TUNINGS = (("-march=native",), ("-mcpu=native",), ())
+_PROBE = """
+#if !defined(__clang__) && __GNUC__ < 10
+#error it must be GCC 10 or later, or Clang
+#endif
+"""
+_BUILD_LOCK = threading.Lock()
+
+
+class Compiler(NamedTuple):
+    """A working compiler. Its predefined macros name its version and each feature of this CPU that it uses."""
+
+    command: tuple[str, ...]
+    macros: str
+
+
+@functools.cache
+def _find_compiler() -> Compiler | str:
+    named = shlex.split(os.environ.get("CXX", ""))
+    candidates = [named] if named else [[name] for name in ("g++", "clang++", "c++")]
+    cause = (
+        f"CXX names {named[0]}, which was not found" if named else "no C++ compiler was found; install g++"
+    )
+    for candidate in candidates:
+        for tuning in _TUNINGS if shutil.which(candidate[0]) else ():
+            command = (*candidate, *_FLAGS, *tuning)
+            try:
+                return Compiler(command, _run([*command, "-dM", "-E"], _PROBE))
+            except BackendFailure as failure:
+                cause = str(failure)
+    return cause
+
+
+def _run(command: list[str], source: str) -> str:
+    try:
+        done = subprocess.run(
+            [*command, "-x", "c++", "-"], input=source, capture_output=True, encoding="utf-8", timeout=600
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise BackendFailure(f"the compiler {command[0]} did not run: {error}") from error
+    if done.returncode:
+        raise BackendFailure(f"the compiler {command[0]} failed: {done.stderr.strip()[:2000]}")
+    return done.stdout
+
+
+def obstacle() -> str | None:
+    """Why this backend cannot run here, if it cannot."""
+    found = _find_compiler()
+    return found if isinstance(found, str) else None
+
+
+@functools.cache
+def _scratch_folder() -> Path:
+    folder = tempfile.mkdtemp(prefix="hestondv-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def build(source: str) -> Path:
+    """The shared library for this source, compiler and CPU, from the cache if it is there."""
+    compiler = _find_compiler()
+    if isinstance(compiler, str):
+        raise BackendFailure(f"the native backend is not available: {compiler}")
+    key = "\0".join([*compiler.command, *_LIBRARY_FLAGS, *sorted(compiler.macros.splitlines()), source])
+    name = hashlib.sha256(key.encode()).hexdigest()[:32] + ".so"
+    folder = Path(os.environ.get("HESTONDV_CACHE_DIR") or user_cache_path("hestondv")).absolute() / "kernels"
+    try:
+        if (folder / name).exists():
+            return folder / name
+        folder.mkdir(parents=True, exist_ok=True)
+        workshop = tempfile.TemporaryDirectory(dir=folder)
+    except OSError:  # with a read-only cache, each process builds its own
+        folder = _scratch_folder()
+        workshop = tempfile.TemporaryDirectory(dir=folder)
+    with workshop:
+        draft = Path(workshop.name) / name
+        _run([*compiler.command, *_LIBRARY_FLAGS, "-o", str(draft)], source)
+        with draft.open("rb") as built:
+            os.fsync(built.fileno())
+        return draft.replace(folder / name)  # atomic, so that a racing process never loads half a file
+
+
+@functools.cache
+def _entry_point(source: str) -> Any:
+    library = build(source)
+    try:
+        function = ctypes.CDLL(str(library)).simulate
+    except OSError as error:
+        remedy = "delete it, or set HESTONDV_CACHE_DIR to a folder that code may run from"
+        raise BackendFailure(f"the built kernel did not load ({error}); {remedy}") from error
+    function.restype = None
+    return function
+
+
+def run(program: Program, paths: range) -> Array:
+    """The sums over these paths, shaped (groups, rows, columns). The GIL is released while they run."""
+    with _BUILD_LOCK:
+        function = _entry_point(source_of(program, "native"))
+    sums = np.zeros((GROUPS, *program.sums_shape))
+    pointers = [ctypes.c_void_p(array.ctypes.data) for array in (sums, *program.arrays)]
+    numbers = [np.ctypeslib.as_ctypes_type(number.dtype)(number.item()) for number in program.scalars(paths)]
+    function(*pointers, *numbers)
+    return sums
+
+
+def device() -> str:
+    """What runs the paths."""
+    compiler = _find_compiler()
+    vectors = "AVX2" if not isinstance(compiler, str) and "__AVX2__" in compiler.macros else "128-bit vectors"
+    return f"{processor_name()}, {vectors}"

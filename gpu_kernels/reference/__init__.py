@@ -1,0 +1,1 @@
+"""The NumPy backend. Each module is the readable twin of the header of the same name in source/."""

@@ -1,0 +1,59 @@
+"""Shifted Heston DV: dS = (1 + skew·(S − S₀)) dN, with dN = vol √z dW + √displacement dZ."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import exprel
+
+from gpu_kernels.reference.path import Outcome, Sampler, Values
+from gpu_kernels.reference.variance import move_variance
+
+
+class HestonPath:
+    """While the skew holds, 1 + skew·(S − S₀) is the stochastic exponential of skew·N."""
+
+    def __init__(self, defines: Mapping[str, int], constants: Any) -> None:
+        self.conditional = defines["CONDITIONAL"]
+        self.z = constants["start"]
+        self.shift: Values = 0.0  # S − S₀ when the skew last changed
+        self.exponent: Values = 0.0  # N − ½ skew ⟨N⟩ since then, as far as it has been drawn
+        self.undrawn: Values = 0.0  # the variance of the rest of N
+        self.variance: Values = 0.0
+        self.martingale: Values = 0.0
+
+    def _draw_the_rest(self, skew: float, sampler: Sampler) -> None:
+        self.exponent += np.sqrt(self.undrawn) * sampler.normal() - 0.5 * skew * self.undrawn
+        self.undrawn = np.zeros_like(self.exponent)
+
+    def _shift_now(self, skew: float) -> Values:
+        shift, exponent = np.float64(self.shift), np.float64(self.exponent)
+        return shift + (1 + skew * shift) * exponent * exprel(skew * exponent)
+
+    def advance(self, step: Any, sampler: Sampler) -> None:
+        move = move_variance(step, self.z, sampler.shock())
+        if step["restart"]:
+            if self.conditional:
+                self._draw_the_rest(step["earlier_skew"], sampler)
+            self.shift, self.exponent = self._shift_now(step["earlier_skew"]).astype(move.end.dtype), 0.0
+        vol, along = step["vol"], step["vol"] * step["rho"]
+        self.z = move.end
+        self.exponent += along * move.noise - 0.5 * step["skew"] * along**2 * (
+            move.integral - move.unexplained
+        )
+        self.undrawn += (
+            step["across_squared"] * move.integral + along**2 * move.unexplained + step["displacement"]
+        )
+        self.variance += vol * vol * move.integral - step["mean_variance"]
+        self.martingale += vol * move.noise
+        if not self.conditional:
+            self._draw_the_rest(step["skew"], sampler)
+
+    def observe(self, expiry: Any) -> Outcome:
+        skew = expiry["skew"]
+        level = (1 + skew * self.shift) * np.exp(skew * self.exponent)
+        moved, deviation = self._shift_now(skew), np.sqrt(np.float64(self.undrawn))
+        controls = (moved, self.variance, self.martingale)
+        if expiry["normal"]:
+            return Outcome(moved, 1.0, deviation * np.abs(level), controls)
+        return Outcome(level, 1.0, deviation * abs(skew), controls)

@@ -1,0 +1,76 @@
+"""Heston with Gaussian rate factors, under the domestic risk-neutral measure."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gpu_kernels.reference.path import Outcome, Sampler, Values
+from gpu_kernels.reference.variance import move_variance, tiny
+
+DISCOUNT, ASSET = -2, -1
+
+
+class HybridPath:
+    """The state is the rate factors, and then the logarithms of the discount factor and the discounted asset."""
+
+    def __init__(self, defines: Mapping[str, int], constants: Any) -> None:
+        self.conditional, self.factors = defines["CONDITIONAL"], defines["FACTORS"]
+        self.z = constants["start"]
+        self.state: list[Values] = [0.0] * (self.factors + 2)
+        self.undrawn: Values = 0.0  # the random part of the variance of ln(asset/discount) that is not drawn
+        self.covariance: list[Values] = [0.0] * self.factors  # of each factor with the asset's undrawn noise
+        self.variance: Values = 0.0
+        self.martingale: Values = 0.0
+
+    def _coherence(self, step: Any) -> Values:
+        """(E ∫√z dt)² / (h E ∫z dt), which is the squared correlation of ΔB with ∫√z dB."""
+        x = (self.z - step["coherence_scale"]) / (self.z + step["coherence_scale"])
+        return np.clip(np.polyval(step["coherence"][::-1], x), 0, 1)
+
+    def _add(self, loadings: Any, driver: Values) -> None:
+        for row in np.flatnonzero(loadings):
+            self.state[row] += loadings[row] * driver
+
+    def advance(self, step: Any, sampler: Sampler) -> None:
+        move, state, duration = move_variance(step, self.z, sampler.shock()), self.state, step["duration"]
+        per_integral = self._coherence(step) / (move.mean_integral + tiny(move.end))
+        slope = np.sqrt(duration * per_integral)  # of any ΔW on its ∫√z dW
+        root_integral = 0.5 * slope * (move.mean_integral + move.integral)  # ∫√z dt
+        explained = per_integral * (move.mean_integral - move.unexplained)
+        vol, along = step["vol"], step["vol"] * step["rho"]
+
+        for factor in range(self.factors):
+            state[DISCOUNT] += step["to_discount"][factor] * state[factor]
+            state[ASSET] += step["to_asset"][factor] * state[factor]
+            state[factor] *= step["decay"][factor]
+        state[ASSET] += along * move.noise - 0.5 * along**2 * (move.integral - move.unexplained)
+        rest = step["across_squared"] * move.integral + along**2 * move.unexplained
+        if self.conditional:
+            self.undrawn += rest + step["to_undrawn"] * root_integral
+            for factor, covariance in enumerate(self.covariance):
+                self.undrawn += 2 * (step["to_asset"][factor] - step["to_discount"][factor]) * covariance
+                fresh = step["to_covariance"][factor] * root_integral
+                self.covariance[factor] = step["decay"][factor] * covariance + fresh
+        else:
+            across_noise = np.sqrt(move.integral) * sampler.normal()
+            for loadings in step["on_own"].T:
+                self._add(loadings, sampler.normal())
+            across_left = np.maximum(1 - per_integral * move.mean_integral, 0)
+            self._add(
+                step["on_across"], slope * across_noise + np.sqrt(duration * across_left) * sampler.normal()
+            )
+            unexplained_noise = np.sqrt(move.unexplained) * sampler.normal()
+            state[ASSET] += step["across"] * across_noise + along * unexplained_noise - 0.5 * rest
+        left = np.maximum(1 - explained, 0)
+        self._add(step["on_variance"], slope * move.noise + np.sqrt(duration * left) * sampler.normal())
+        self._add(step["quanto"], root_integral)
+        self.z = move.end
+        self.variance += vol * vol * move.integral - step["mean_variance"]
+        self.martingale += vol * move.noise
+
+    def observe(self, expiry: Any) -> Outcome:
+        asset = np.exp(self.state[ASSET] - expiry["asset_convexity"])
+        discount = np.exp(self.state[DISCOUNT] - expiry["discount_convexity"])
+        deviation = np.sqrt(np.maximum(self.undrawn + expiry["undrawn"], 0))
+        return Outcome(asset, discount, deviation, (asset - 1, discount - 1, self.variance, self.martingale))

@@ -1,0 +1,36 @@
+// The entry point of the native backend. `sums` is [GROUPS][rows][COLUMNS], and starts at zero.
+
+struct Lanes {
+    double* sums;
+    Wide::Mask active;
+
+    INLINE const Step& row(const Inputs& in, int step) const { return in.steps[step]; }
+
+    SHARED_CODE void add(int row, const Wide& value, const Outcome& outcome) {
+        UNROLL for (int column = 0; column < COLUMNS; ++column) {
+            sums[row * COLUMNS + column] += lane_sum(choose(active, summand(column, value, outcome), Wide(0.0)));
+        }
+    }
+};
+
+extern "C" __attribute__((visibility("default"))) void simulate(
+    double* sums, const Constants* constants, const Step* steps, const Expiry* expiries, const Payoff* payoffs,
+    const Split* splits, const unsigned* directions, const unsigned* scrambles, unsigned key_low, unsigned key_high,
+    int step_count, int expiry_count, int split_count, int rows, unsigned long long first_path,
+    unsigned long long stop_path) {
+    const Inputs in = {constants, steps,    expiries,   payoffs,      splits,     directions, scrambles,
+                       key_low,   key_high, step_count, expiry_count, split_count};
+    for (unsigned group = 0; group < GROUPS; ++group) {
+        const unsigned stop = points_among(stop_path, group);
+        for (unsigned first = points_among(first_path, group); first < stop; first += LANES) {
+            Word point = 0u;
+            Wide position = 0.0;
+            for (int lane = 0; lane < LANES; ++lane) {
+                point.part[lane / WIDTH][lane % WIDTH] = first + lane;
+                position.part[lane / WIDTH][lane % WIDTH] = first + lane;
+            }
+            Lanes lanes = {sums + Bits(group) * rows * COLUMNS, position < double(stop)};
+            walk(in, point, group, lanes);
+        }
+    }
+}

@@ -1,0 +1,52 @@
+// Shifted Heston DV: dS = (1 + skew·(S − S₀)) dN, with dN = vol √z dW + √displacement dZ.
+// While the skew holds, 1 + skew·(S − S₀) is the stochastic exponential of skew·N, so the step adds no error to it.
+
+struct Path {
+    Real z;
+    Real shift;       // S − S₀ when the skew last changed
+    Real exponent;    // N − ½ skew ⟨N⟩ since then, as far as it has been drawn
+    Real undrawn;     // the variance of the rest of N
+    Real variance;    // ∫vol² z dt, less its mean
+    Real martingale;  // ∫vol √z dB
+
+    INLINE Path(const Constants& constants)
+        : z(constants.start), shift(0.0f), exponent(0.0f), undrawn(0.0f), variance(0.0f), martingale(0.0f) {}
+
+    INLINE void draw_the_rest(Scalar skew, Sampler& sampler) {
+        exponent += sqrt(undrawn) * sampler.normal() - 0.5f * skew * undrawn;
+        undrawn = 0.0f;
+    }
+
+    INLINE Wide shift_now(double skew) const {
+        const Wide x = skew * widen(exponent);
+        const Wide growth =
+            choose(fabs(x) < 1e-2, polynomial(x, 1.0, 1.0 / 2, 1.0 / 6, 1.0 / 24, 1.0 / 120, 1.0 / 720), (exp(x) - 1.0) / x);
+        return widen(shift) + (1.0 + skew * widen(shift)) * widen(exponent) * growth;
+    }
+
+    INLINE void advance(const Constants&, const Step& step, Sampler& sampler) {
+        const VarianceMove move = move_variance(step, z, sampler.shock());
+#if SKEW_CHANGES
+        if (step.restart > 0.0f) {
+            if (CONDITIONAL) draw_the_rest(step.earlier_skew, sampler);
+            shift = narrow(shift_now(step.earlier_skew));
+            exponent = 0.0f;
+        }
+#endif
+        const Scalar along = step.vol * step.rho;
+        z = move.end;
+        exponent += along * move.noise - 0.5f * step.skew * along * along * (move.integral - move.unexplained);
+        undrawn += step.across_squared * move.integral + along * along * move.unexplained + step.displacement;
+        variance += step.vol * step.vol * move.integral - step.mean_variance;
+        martingale += step.vol * move.noise;
+        if (!CONDITIONAL) draw_the_rest(step.skew, sampler);
+    }
+
+    INLINE Outcome observe(const Constants&, const Expiry& expiry) const {
+        const Wide level = (1.0 + expiry.skew * widen(shift)) * exp(expiry.skew * widen(exponent));
+        const Wide moved = shift_now(expiry.skew), deviation = sqrt(widen(undrawn));
+        const bool normal = expiry.normal > 0.0;
+        return {normal ? moved : level, 1.0, deviation * fabs(normal ? level : Wide(expiry.skew)),
+                {moved, widen(variance), widen(martingale)}};
+    }
+};

@@ -1,0 +1,87 @@
+// Heston with Gaussian rate factors, under the domestic risk-neutral measure (Antonov, Arneguy and Audet 2008,
+// eq. 29 to 32). The Gaussian state is the FACTORS Hull-White factors and two logarithms: that of the discount factor
+// and that of the discounted asset, each over its value on today's curves. Its step is exact, given the drivers.
+// The conditional estimator keeps only what the variance's driver explains, and tracks the variance of the rest.
+
+constexpr int DISCOUNT = FACTORS, ASSET = FACTORS + 1, STATES = FACTORS + 2;
+
+struct Path {
+    Real z;
+    Real state[STATES];
+    Real variance;    // ∫vol² z dt, less its mean
+    Real martingale;  // ∫vol √z dB
+#if CONDITIONAL
+    Real undrawn;              // the random part of the variance of ln(asset/discount) that is not drawn
+    Real covariance[FACTORS];  // of each factor with the asset's undrawn noise
+#endif
+
+    INLINE Path(const Constants& constants) : z(constants.start), variance(0.0f), martingale(0.0f) {
+        UNROLL for (int row = 0; row < STATES; ++row) state[row] = 0.0f;
+#if CONDITIONAL
+        undrawn = 0.0f;
+        UNROLL for (int factor = 0; factor < FACTORS; ++factor) covariance[factor] = 0.0f;
+#endif
+    }
+
+    // (E ∫√z dt)² / (h E ∫z dt), which is the squared correlation of ΔB with ∫√z dB.
+    INLINE Real coherence(const Step& step) const {
+        constexpr int TERMS = sizeof(step.coherence) / sizeof(Scalar);
+        const Real x = (z - step.coherence_scale) / (z + step.coherence_scale);
+        Real sum = step.coherence[TERMS - 1];
+        UNROLL for (int power = TERMS - 2; power >= 0; --power) sum = sum * x + step.coherence[power];
+        return smaller(larger(sum, Real(0.0f)), Real(1.0f));
+    }
+
+    INLINE void advance(const Constants&, const Step& step, Sampler& sampler) {
+        const VarianceMove move = move_variance(step, z, sampler.shock());
+        const Real per_integral = coherence(step) / (move.mean_integral + TINY);
+        const Real slope = sqrt(step.duration * per_integral);  // of any ΔW on its ∫√z dW
+        const Real root_integral = 0.5f * slope * (move.mean_integral + move.integral);  // ∫√z dt
+        const Real explained = per_integral * (move.mean_integral - move.unexplained);
+        const Scalar along = step.vol * step.rho;
+
+        UNROLL for (int factor = 0; factor < FACTORS; ++factor) {
+            state[DISCOUNT] += step.to_discount[factor] * state[factor];
+            state[ASSET] += step.to_asset[factor] * state[factor];
+            state[factor] = step.decay[factor] * state[factor];
+        }
+        state[ASSET] += along * move.noise - 0.5f * along * along * (move.integral - move.unexplained);
+        const Real rest = step.across_squared * move.integral + along * along * move.unexplained;
+#if CONDITIONAL
+        undrawn += rest + step.to_undrawn * root_integral;
+        UNROLL for (int factor = 0; factor < FACTORS; ++factor) {
+            undrawn += 2.0f * (step.to_asset[factor] - step.to_discount[factor]) * covariance[factor];
+            covariance[factor] = step.decay[factor] * covariance[factor] + step.to_covariance[factor] * root_integral;
+        }
+#else
+        const Real across_noise = sqrt(move.integral) * sampler.normal();
+        UNROLL for (int column = 0; column < STATES; ++column) {
+            const Real normal = sampler.normal();
+            UNROLL for (int row = column; row < STATES; ++row) state[row] += step.on_own[row][column] * normal;
+        }
+        const Real across_left = larger(1.0f - per_integral * move.mean_integral, Real(0.0f));
+        const Real across_driver = slope * across_noise + sqrt(step.duration * across_left) * sampler.normal();
+        UNROLL for (int row = 0; row < STATES; ++row) state[row] += step.on_across[row] * across_driver;
+        state[ASSET] += step.across * across_noise + along * sqrt(move.unexplained) * sampler.normal() - 0.5f * rest;
+#endif
+        const Real left = larger(1.0f - explained, Real(0.0f));
+        const Real driver = slope * move.noise + sqrt(step.duration * left) * sampler.normal();
+        UNROLL for (int row = 0; row < STATES; ++row) {
+            state[row] += step.on_variance[row] * driver + step.quanto[row] * root_integral;
+        }
+        z = move.end;
+        variance += step.vol * step.vol * move.integral - step.mean_variance;
+        martingale += step.vol * move.noise;
+    }
+
+    INLINE Outcome observe(const Constants&, const Expiry& expiry) const {
+        const Wide asset = exp(widen(state[ASSET]) - expiry.asset_convexity);
+        const Wide discount = exp(widen(state[DISCOUNT]) - expiry.discount_convexity);
+#if CONDITIONAL
+        const Wide deviation = sqrt(larger(Wide(0.0), widen(undrawn) + expiry.undrawn));
+#else
+        const Wide deviation = 0.0;
+#endif
+        return {asset, discount, deviation, {asset - 1.0, discount - 1.0, widen(variance), widen(martingale)}};
+    }
+};

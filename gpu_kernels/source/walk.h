@@ -1,0 +1,38 @@
+// Takes paths through every expiry. `team` is the threads or lanes that move together: it hands out the rows of the
+// step table and adds up the values.
+//
+// The sums have a row for each control of each expiry, and then one for each payoff. A row holds the sums of the
+// value, of its square, and of its product with each control.
+
+constexpr int COLUMNS = 2 + CONTROLS;
+
+INLINE Wide summand(int column, const Wide& value, const Outcome& outcome) {
+    return column == 0 ? value : value * (column == 1 ? value : outcome.controls[column - 2]);
+}
+
+// Path n is point n / GROUPS of group n mod GROUPS. This many of a group's points are among the first `paths`.
+INLINE unsigned points_among(unsigned long long paths, unsigned group) {
+    return unsigned((paths + GROUPS - 1 - group) / GROUPS);
+}
+
+template <class Team> INLINE void walk(const Inputs& in, const Word& point, unsigned group, Team& team) {
+    Path path(*in.constants);
+    Sampler sampler(in, point, group);
+    int step = 0, payoff = 0;
+    for (int index = 0; index < in.expiry_count; ++index) {
+        const Expiry& expiry = in.expiries[index];
+        for (const int stop = int(expiry.step_stop); step < stop; ++step) {
+            const Step& row = team.row(in, step);
+            sampler.begin(in, row);
+            path.advance(*in.constants, row, sampler);
+        }
+        const Outcome outcome = path.observe(*in.constants, expiry);
+        UNROLL for (int control = 0; control < CONTROLS; ++control) {
+            team.add(index * CONTROLS + control, outcome.controls[control], outcome);
+        }
+        for (const int stop = int(expiry.payoff_stop); payoff < stop; ++payoff) {
+            const Wide value = payoff_value(outcome, expiry, in.payoffs[payoff]);
+            team.add(in.expiry_count * CONTROLS + payoff, value, outcome);
+        }
+    }
+}

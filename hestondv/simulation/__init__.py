@@ -1,0 +1,1 @@
+"""Monte Carlo: a model in, step tables out; sums in, estimates out."""

@@ -1,0 +1,83 @@
+"""From the kernels' sums to time values and their standard errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_kernels.program import GROUPS
+from hestondv._arrays import Floats
+from hestondv.simulation.plan import Plan
+
+# A direction in which the controls vary less than this, relative to their size, is rounding and not information.
+_ROUNDING = {"double": 1e-10, "single": 1e-5}
+
+
+def condense(sums: Floats) -> Floats:
+    """Keep each group's sum of values, but only the totals of the squares and products: (rows, columns)."""
+    return np.hstack([sums[:, :, 0].T, sums[:, :, 1:].sum(axis=0)])
+
+
+class Estimates(NamedTuple):
+    """Time values are undiscounted, and in the order of the request. An expired option's entries are zero."""
+
+    time_values: Floats
+    std_errors: Floats
+    by_group: Floats  # (options, groups)
+    effective_paths: Floats  # (Σ value)² / Σ value²: about how many paths carry the estimate
+    control_means: Floats  # (smiles, controls)
+    control_errors: Floats
+
+
+def scatter_error(by_group: Floats) -> Floats:
+    """The standard error of the mean of independent groups, which run along the last axis."""
+    return by_group.std(axis=-1, ddof=1) / np.sqrt(GROUPS)
+
+
+@np.errstate(all="ignore")
+def estimate(plan: Plan, sums: Floats, paths: int) -> Estimates:
+    """Estimates from the condensed sums of the first `paths` paths. A sum that overflowed gives NaN."""
+    sizes, of = plan.layout.control_sizes, plan.smile_of
+    groups = sums[:, :GROUPS] / ((paths + GROUPS - 1 - np.arange(GROUPS)) // GROUPS)
+    means, squares = sums[:, :GROUPS].sum(axis=1) / paths, sums[:, GROUPS] / paths
+    smile_of_row = np.concatenate([np.repeat(np.arange(len(sizes)), sizes.shape[1]), of])
+    control_means = means[: sizes.size].reshape(sizes.shape)
+    covariances = sums[:, GROUPS + 1 :] / paths - means[:, None] * control_means[smile_of_row]
+
+    slopes = np.zeros_like(covariances)
+    if plan.request.control_variates:
+        among_controls = covariances[: sizes.size].reshape(*sizes.shape, -1)
+        inverses = _inverses(among_controls, control_means, sizes, _ROUNDING[plan.request.precision])
+        slopes[sizes.size :] = np.einsum("oij,oj->oi", inverses[of], covariances[sizes.size :])
+    controlled = means - (slopes * control_means[smile_of_row]).sum(axis=1)
+    groups -= np.einsum("ri,rig->rg", slopes, groups[: sizes.size].reshape(*sizes.shape, -1)[smile_of_row])
+    if plan.request.sampling == "sobol":
+        errors = scatter_error(groups)
+    else:
+        residual = squares - means**2 - (slopes * covariances).sum(axis=1)
+        errors = np.sqrt(np.maximum(residual, 0.0) / (paths - 1 - np.count_nonzero(slopes, axis=1)))
+
+    def in_request_order(rows: Floats, units: Floats) -> Floats:
+        placed = np.zeros((len(plan.contracts.strikes), *rows.shape[1:]))
+        placed[plan.order] = (rows[sizes.size :].T * units).T
+        return placed
+
+    units, is_finite = plan.layout.units, np.isfinite(controlled + errors)
+    return Estimates(
+        time_values=in_request_order(np.where(is_finite, controlled, np.nan), units),
+        std_errors=in_request_order(np.where(is_finite, errors, np.nan), units),
+        by_group=in_request_order(groups, units),
+        effective_paths=in_request_order(np.where(squares > 0, means**2 / squares, 0.0), np.array(paths)),
+        control_means=control_means,
+        control_errors=errors[: sizes.size].reshape(sizes.shape),
+    )
+
+
+def _inverses(covariances: Floats, means: Floats, sizes: Floats, rounding: float) -> Floats:
+    """For each smile, the inverse covariance of the controls, on the directions in which they truly vary."""
+    deviations = np.sqrt(covariances.diagonal(axis1=1, axis2=2))
+    # A control that is off its mean by more than its own deviation has missed its tail, and would mislead.
+    usable = np.isfinite(deviations) & (deviations > np.maximum(rounding * sizes, np.abs(means)))
+    scales = np.where(usable, 1 / deviations, 0.0)
+    both = scales[:, :, None] * scales[:, None, :]
+    correlations = np.nan_to_num(covariances * both, posinf=0.0, neginf=0.0)
+    return both * np.linalg.pinv(correlations, rcond=rounding**0.8, hermitian=True)
