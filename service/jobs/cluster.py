@@ -204,7 +204,13 @@ class _Crew:
         assert self._client
         with self._blaming_the_cluster():
             future = self._client.submit(
-                remote.run_chunk, code_digest(), self._pickled_task, chunk, workers=list(workers), pure=False
+                remote.run_chunk,
+                code_digest(),
+                self._pickled_task,
+                chunk,
+                workers=list(workers),
+                pure=False,
+                fifo_timeout="0ms",  # strictly in order, since the oldest chunk is the one that is awaited
             )
         return _Chunk(future, workers)
 
