@@ -1,20 +1,34 @@
-"""The vol-of-vol expansion against QuantLib's engine for piecewise Heston parameters."""
+"""The vol-of-vol expansion against QuantLib's engine for piecewise Heston parameters, on one core.
+
+The shared workload breaks Feller's condition, so some of its options come back as failures. They cost no less.
+"""
 
 import hestondv
-from benchmarks import harness, workloads
-from benchmarks.quantlib import piecewise_heston_pricer
+from benchmarks import quantlib
+from benchmarks.harness import median_seconds, on_cores, speedup
+from benchmarks.workloads import MARKET, forty_pieces, surface
+from hestondv.methods.family import Controls
+from hestondv.methods.valuation import value
+from hestondv.operations.contracts import resolve
 
 
 def run(options):
-    heston, surface = workloads.forty_pieces(), workloads.surface()
-    request = {
-        "market": workloads.MARKET,
-        "model": {"type": "heston", "heston": heston},
-        "options": surface,
-        "method": "expansion",
+    model = {"type": "heston", "heston": forty_pieces()}
+    request = {"market": MARKET, "model": model, "options": surface(), "method": "expansion"}
+    typed = hestondv.PriceRequest(**request)
+    contracts = resolve(typed.market, typed.model, typed.options)
+
+    def prices():
+        time_values = value(typed.model, typed.market, contracts, "expansion", Controls()).values[:, 0]
+        return contracts.discounts * (contracts.intrinsic() + time_values)
+
+    peer = quantlib.piecewise_heston_pricer(forty_pieces(), surface())
+    workloads = {
+        "dict in and implied vols out": lambda: hestondv.price(request),
+        "repricing only, as the peer is timed": prices,
     }
-    ours, peer = harness.median_seconds(
-        lambda: hestondv.price(request), piecewise_heston_pricer(heston, surface)
-    )
-    workload = "Expansion, 64 options with 40 pieces"
-    yield harness.speedup(workload, ours, "QuantLib AnalyticPTDHestonEngine", peer, target=10)
+    with on_cores(1):
+        for name, call in workloads.items():
+            ours, theirs = median_seconds(call, peer)
+            workload = f"`expansion`, 64 options with 40 pieces: {name}"
+            yield speedup(workload, ours, "AnalyticPTDHestonEngine", theirs, target=10)

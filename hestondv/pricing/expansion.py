@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from hestondv._arrays import Floats, Integers, Records
+from hestondv._arrays import Floats, Records
 from hestondv._jit import compiled
 from hestondv.pricing.bachelier import normal_time_value
 from hestondv.pricing.black import scaled_time_value
@@ -60,13 +60,16 @@ def weights(kappa: float, length: float) -> _Weights:
 
 @compiled
 def coefficients(pieces: Records, start: float, expiries: Floats) -> Floats:
-    """The expansion's coefficients, with a row for each expiry. The expiries never decrease."""
+    """The expansion's coefficients, with a row for each expiry. Increasing expiries take one pass."""
     result = np.empty((len(expiries), 5))
     variance = displaced = a1 = a2 = b0 = 0.0
     # The rates of change of a1, a2 and b0 per unit of vol², and the mean and variance of z.
     a1_rate = a2_rate = b0_rate = spread = 0.0
     mean, now, index = start, 0.0, 0
     for row in range(len(expiries)):
+        if expiries[row] < now:
+            variance = displaced = a1 = a2 = b0 = a1_rate = a2_rate = b0_rate = spread = 0.0
+            mean, now, index = start, 0.0, 0
         while now < expiries[row]:
             while pieces[index]["end"] <= now and index + 1 < len(pieces):
                 index += 1
@@ -98,7 +101,7 @@ def coefficients(pieces: Records, start: float, expiries: Floats) -> Floats:
 def _expand(terms: Floats, skew: float, gap: float, level: float) -> tuple[float, float, float, float]:
     """Time value, slope, density and strain, at `gap` = strike − forward in the model's units.
 
-    `level` is 1 + skew·gap.
+    `level` is 1 + skew·gap. A strain above 1 means that the correction is not small.
     """
     variance = terms[STOCHASTIC_VARIANCE] + terms[DISPLACED_VARIANCE]
     if level <= 0 or variance <= 0:
@@ -143,20 +146,40 @@ def _expand(terms: Floats, skew: float, gap: float, level: float) -> tuple[float
 
 @compiled
 def expand(
-    terms: Floats, skew: float, smile_of: Integers, forwards: Floats, strikes: Floats, absolute: bool
-) -> tuple[Floats, Floats]:
-    """The columns of `pricing.values` for each strike, and its strain: above 1, the correction is not small.
+    pieces: Records, start: float, skew: float, smiles: Floats, strikes: Floats, absolute: bool
+) -> tuple[Floats, int, int]:
+    """The columns of `pricing.values`, with NaN where a time value is outside the no-arbitrage bounds.
 
-    `terms` and `forwards` have an entry for each smile. A time value outside the no-arbitrage bounds is NaN.
+    `smiles` has rows of expiries, of forwards and of how many strikes each smile has. Also returns how many of
+    the other values are doubtful, and the row of the worst.
     """
-    values, strains = np.full((len(strikes), COLUMNS), math.nan), np.empty(len(strikes))
-    for row in range(len(strikes)):
-        forward, strike = forwards[smile_of[row]], strikes[row]
+    terms = coefficients(pieces, start, smiles[0])
+    values = np.full((len(strikes), COLUMNS), math.nan)
+    stop, doubtful, worst, most_strain = 0, 0, 0, -1.0
+    for smile in range(smiles.shape[1]):
+        forward, first, stop = smiles[1, smile], stop, stop + int(smiles[2, smile])
         unit = 1.0 if absolute else forward
-        gap = (strike - forward) / unit
-        level = 1 + skew * gap if absolute or gap > -0.5 else 1 - skew + skew * (strike / forward)
-        time_value, slope, density, strains[row] = _expand(terms[smile_of[row]], skew, gap, level)
-        if time_value >= 0 and abs(skew) * time_value <= min(max(level, 0.0), 1.0):
-            values[row, TIME_VALUE] = unit * time_value
-            values[row, SLOPE], values[row, DENSITY] = slope, density / unit
-    return values, strains
+        for row in range(first, stop):
+            gap = (strikes[row] - forward) / unit
+            level = 1 + skew * gap if absolute or gap > -0.5 else 1 - skew + skew * (strikes[row] / forward)
+            time_value, slope, density, strain = _expand(terms[smile], skew, gap, level)
+            if time_value >= 0 and abs(skew) * time_value <= min(max(level, 0.0), 1.0):
+                values[row, TIME_VALUE] = unit * time_value
+                values[row, SLOPE], values[row, DENSITY] = slope, density / unit
+                if strain > 1 or density < 0:
+                    doubtful += 1
+                    if strain > most_strain:
+                        worst, most_strain = row, strain
+    return values, doubtful, worst
+
+
+@compiled
+def feller_fails_from(pieces: Records) -> float:
+    """The time from which Feller's condition first fails, or infinity."""
+    since = 0.0
+    for index in range(len(pieces)):
+        # The margin lets parameters on the boundary pass, however they were rounded.
+        if pieces[index]["xi"] ** 2 > 2 * pieces[index]["drift"] * (1 + 1e-12):
+            return since
+        since = pieces[index]["end"]
+    return math.inf

@@ -50,7 +50,7 @@ def test_the_series_and_the_closed_forms_meet():
 
 
 def test_other_expiries_do_not_move_an_expiry():
-    together = terms_of(CASES["piecewise"], [0.1, 0.25, 0.25, 3.3, 12.0])
+    together = terms_of(CASES["piecewise"], [5.0, 0.1, 0.25, 0.25, 3.3, 12.0])
     assert together[-1] == pytest.approx(terms_of(CASES["piecewise"], [12.0])[0], rel=1e-13)
 
 
@@ -59,8 +59,8 @@ def test_other_expiries_do_not_move_an_expiry():
 def test_slope_and_density_are_the_strike_derivatives(skew, strike):
     step = 0.01
     strikes = strike + step * np.array([-1.0, 0.0, 1.0])
-    terms = terms_of(stepped_classical(0.5), [2.0])
-    values = expand(terms, skew, np.zeros(3, np.int64), np.array([100.0]), strikes, False)[0]
+    pieces, start, _ = tabulate_heston(HestonModel(heston=stepped_classical(0.5)))
+    values = expand(pieces, start, skew, np.array([[2.0], [100.0], [3.0]]), strikes, False)[0]
     low, middle, high = values[:, TIME_VALUE]
     assert values[1, SLOPE] == pytest.approx((high - low) / (2 * step), rel=1e-6)
     assert values[1, DENSITY] == pytest.approx((high - 2 * middle + low) / step**2, rel=1e-5)
