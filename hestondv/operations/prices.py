@@ -16,9 +16,9 @@ from hestondv.methods.family import DEFAULT_TOLERANCE, Controls, Method, Valuati
 from hestondv.methods.valuation import Contracts, value
 from hestondv.models.base import BASIS_POINT, Count, Frozen, Notice, Number, Switch, when_set
 from hestondv.operations.contracts import OptionsRequest, ResolvedOption, echo, resolve
-from hestondv.operations.quoting import Quoted, nullable, quote
+from hestondv.operations.quoting import Quoted, nullable, quote_valuation
 from hestondv.operations.units import unit_warnings
-from hestondv.pricing.values import ERROR, TIME_VALUE
+from hestondv.pricing.values import ERROR
 
 _DELTA_SEARCH_PASSES = 8
 
@@ -165,7 +165,7 @@ def _value(request: PriceRequest, contracts: Contracts, method: Method) -> tuple
     model = request.model
     valuation = value(model, request.market, contracts, method, _controls(request))
     signed = family_of(model).signed(model)
-    return valuation, quote(contracts, valuation.values[:, TIME_VALUE], valuation.failures, signed=signed)
+    return valuation, quote_valuation(contracts, valuation, signed=signed)
 
 
 def _add_column(rows: list[dict[str, Any]], name: str, column: list[Any]) -> None:
@@ -174,10 +174,13 @@ def _add_column(rows: list[dict[str, Any]], name: str, column: list[Any]) -> Non
 
 
 def _vol_errors(valuation: Valuation, quoted: Quoted) -> Floats:
+    """Numerical errors in vol, NaN where there is no vol."""
     vegas = quoted.black_vegas
-    if quoted.normal_vegas is not None:
-        vegas = np.where(np.isnan(quoted.black_vols), quoted.normal_vegas, vegas)
-    return valuation.values[:, ERROR] / np.maximum(vegas, 1e-305)
+    if quoted.reasons:
+        vegas = np.where(np.isnan(quoted.black_vols), np.nan, vegas)
+        if quoted.normal_vols is not None:
+            vegas = np.where(np.isnan(vegas) & (quoted.normal_vols > 0), quoted.normal_vegas, vegas)
+    return valuation.values[:, ERROR] / vegas
 
 
 def _tolerance_warnings(errors: Floats, tolerance: float) -> list[Notice]:

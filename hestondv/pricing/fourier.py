@@ -20,11 +20,15 @@ from hestondv.tables.heston import HestonDV
 _RELATIVE_TOLERANCE = 3e-10
 _DERIVATIVE_TOLERANCE = 1e-7
 _ROUNDING = 2.5e-16
-_MOST_NODES = 256 * LANES
-_GROUP_ATTEMPTS, _LONE_ATTEMPTS = 2, 5
+_MOST_NODES = 512 * LANES
+_GROUP_ATTEMPTS, _LONE_ATTEMPTS = 2, 4
+# Where xi changes by orders of magnitude from piece to piece, the tail's limit says little of the way there.
+_OTHER_LEANS = np.array([[0.0, 0.7], [-0.7, 0.0], [-0.1, 0.1]])
 
 # A node holds s and ln ψ(s), each less its value on the real axis, the weight, and ±1 by turns.
 _S_REAL, _S_IMAG, _LOG_REAL, _LOG_IMAG, _WEIGHT_REAL, _WEIGHT_IMAG, _ALTERNATING = range(7)
+# After those rows come three for a strike's terms, and one for the transform's workspace.
+_SCRATCH, _ROWS = 7, 11
 
 
 def value_smile(
@@ -48,6 +52,8 @@ def value_smile(
 def _lay_nodes(
     law: Law,
     crossing: Crossing,
+    least: float,
+    most: float,
     lowest: float,
     highest: float,
     attempt: int,
@@ -59,7 +65,6 @@ def _lay_nodes(
 
     Returns the number of nodes, the point where it crosses the real axis, and ln ψ there.
     """
-    least, most = lean_range(law, lowest, highest)
     lean = 0.5 * (least + most)
     scale = (crossing.high - crossing.low) / (math.sin(most) - math.sin(least))
     across, up = scale * math.sin(lean), scale * math.cos(lean)
@@ -133,6 +138,18 @@ def _weigh(nodes: Floats, count: int, x: float, real: Floats, imaginary: Floats)
         imaginary[node] = size * (sine * weight_real + cosine * weight_imaginary)
 
 
+@reducing
+def _aliased(nodes: Floats, count: int, x: float, real: Floats, imaginary: Floats) -> float:
+    """The size of the terms that turn by nearly a circle from node to node, which no comparison of steps sees."""
+    sizes = 0.0
+    for node in range(count - 1):
+        turn = nodes[_LOG_IMAG, node + 1] - nodes[_LOG_IMAG, node]
+        turn -= (nodes[_S_IMAG, node + 1] - nodes[_S_IMAG, node]) * x
+        size = abs(real[node]) + abs(imaginary[node])
+        sizes += size if abs(turn) > 5.0 else 0.0
+    return sizes
+
+
 @compiled
 def _residue(skew: float, side: float, vertex: float, k: float) -> tuple[float, float]:
     """What a contour between the poles leaves out of the value, and of its slope."""
@@ -151,15 +168,15 @@ def _value_strike(
     vertex: float,
     at_vertex: float,
     derivatives: bool,
-    scratch: Floats,
     row: Floats,
 ) -> bool:
-    """Integrate for one strike, and keep the outcome if it beats the row's. True if refining cannot help."""
-    real, imaginary, terms = scratch[0], scratch[1], scratch[2]
+    """Integrate for one strike, and keep the outcome if it beats the row's. True if a finer step cannot help."""
+    real, imaginary, terms = nodes[_SCRATCH], nodes[_SCRATCH + 1], nodes[_SCRATCH + 2]
     _weigh(nodes, count, x, real, imaginary)
     k, exponents = math.exp(skew * x), abs(at_vertex) + abs(vertex * x)
     log_scale = at_vertex + (skew - vertex) * x
     total, error, rounding = _integral(real, nodes, count, exponents)
+    error += _aliased(nodes, count, x, real, imaginary)
     residue, residue_slope = _residue(skew, side, vertex, k)
     half_scale = math.exp(0.5 * log_scale)  # in two halves, so that the product underflows only at the end
     value = total * half_scale * half_scale + residue
@@ -183,7 +200,49 @@ def _value_strike(
         settled = settled and converged
     if error + rounding < row[ERROR] or (settled and rounding <= 2 * row[ERROR]):
         row[TIME_VALUE], row[ERROR], row[SLOPE], row[DENSITY] = value, error + rounding, slope, density
-    return (settled and rounding <= _RELATIVE_TOLERANCE * value) or error + rounding < 1e-305
+    return settled or error + rounding < 1e-305
+
+
+@compiled
+def _value_group(
+    law: Law, side: float, xs: Floats, derivatives: bool, memory: Floats, values: Floats
+) -> bool:
+    """Value strikes on one contour. False if they have to be split up, which a lone strike never does."""
+    lowest, highest = xs[0], xs[-1]
+    alone = lowest == highest
+    crossing = crossing_for(law, 0.5 * (lowest + highest), side)
+    least, most = lean_range(law, lowest, highest)
+    if crossing.level == -math.inf:
+        value, slope = _residue(law.skew, side, crossing.low, math.exp(law.skew * lowest))
+        for index in range(len(xs) if alone else 0):
+            values[index, TIME_VALUE], values[index, ERROR] = value, _ROUNDING * value
+            values[index, SLOPE], values[index, DENSITY] = slope, 0.0
+        return alone
+    if not alone and ((highest - lowest) * (crossing.high - crossing.low) > 20 or most - least < 0.3):
+        return False
+    for other in range(len(_OTHER_LEANS) + 1 if alone else 1):
+        if other:
+            least, most = _OTHER_LEANS[other - 1, 0], _OTHER_LEANS[other - 1, 1]
+        settled = False
+        for attempt in range(_LONE_ATTEMPTS if alone else _GROUP_ATTEMPTS):
+            count, vertex, at_vertex = _lay_nodes(
+                law, crossing, least, most, lowest, highest, attempt, derivatives, memory[-1], memory
+            )
+            settled = True
+            for index in range(len(xs)):
+                row = values[index]
+                settled &= _value_strike(
+                    law.skew, side, xs[index], memory, count, vertex, at_vertex, derivatives, row
+                )
+            if settled or count == _MOST_NODES:
+                break
+        # A lone strike is on its own saddle, so there is no better contour to hope for on account of rounding.
+        tolerance = _RELATIVE_TOLERANCE * (100 if alone else 2)
+        for index in range(len(xs)):
+            settled &= values[index, ERROR] <= tolerance * values[index, TIME_VALUE] + 1e-305
+        if settled:
+            return True
+    return alone
 
 
 @compiled
@@ -191,38 +250,25 @@ def _value_side(
     law: Law, side: float, xs: Floats, first: int, stop: int, derivatives: bool, values: Floats
 ) -> None:
     """Value the puts (`side` −1) or the calls (+1) at xs[first:stop]."""
-    work, nodes, scratch = np.empty(WORKSPACE), np.empty((7, _MOST_NODES + 8)), np.empty((3, _MOST_NODES + 8))
+    memory = np.empty((_ROWS, max(_MOST_NODES + 8, WORKSPACE)))
     size = stop - first
     while first < stop:
         end = min(first + size, stop)
-        lowest, highest = xs[first], xs[end - 1]
-        alone = lowest == highest
-        crossing = crossing_for(law, 0.5 * (lowest + highest), side)
-        least, most = lean_range(law, lowest, highest)
-        done = False
-        if crossing.level == -math.inf:
-            if alone:
-                for index in range(first, end):
-                    value, slope = _residue(law.skew, side, crossing.low, math.exp(law.skew * lowest))
-                    values[index, TIME_VALUE], values[index, ERROR] = value, _ROUNDING * value
-                    values[index, SLOPE], values[index, DENSITY] = slope, 0.0
-        elif alone or ((highest - lowest) * (crossing.high - crossing.low) < 20 and most - least > 0.3):
-            for attempt in range(_LONE_ATTEMPTS if alone else _GROUP_ATTEMPTS):
-                count, vertex, at_vertex = _lay_nodes(
-                    law, crossing, lowest, highest, attempt, derivatives, work, nodes
-                )
-                done = True
-                for index in range(first, end):
-                    done &= _value_strike(
-                        law.skew, side, xs[index], nodes, count, vertex, at_vertex, derivatives, scratch,
-                        values[index],
-                    )  # fmt: skip
-                if done or count == _MOST_NODES:
-                    break
-        if done or alone:
+        if _value_group(law, side, xs[first:end], derivatives, memory, values[first:end]):
             first, size = end, 2 * (end - first)
         else:
             size = (end - first) // 2
+
+
+@compiled
+def _without_idle_noise(pieces: Records) -> Records:
+    """While a variance that starts at zero has no drift, its parameters would only place a false singularity."""
+    pieces = pieces.copy()
+    for index in range(len(pieces)):
+        if pieces[index].drift != 0:
+            break
+        pieces[index].vol = pieces[index].xi = 0.0
+    return pieces
 
 
 @compiled
@@ -237,6 +283,8 @@ def smile_values(
     derivatives: bool,
 ) -> Floats:
     """`value_smile` for compiled callers. `unit` is the price that the model's levels are measured in."""
+    if start == 0 and pieces[0].drift == 0:
+        pieces = _without_idle_noise(pieces)
     law = law_at(pieces, start, skew, expiry)
     values, xs = np.zeros((len(strikes), COLUMNS)), np.empty(len(strikes))
     first, calls, stop = 0, 0, len(strikes)
