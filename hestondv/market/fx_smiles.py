@@ -54,14 +54,24 @@ def smile_points(terms: SmileTerms, *, market_strangles: bool) -> tuple[Floats, 
     return terms.points(_smile_strangles(terms) if market_strangles and butterflies else butterflies)
 
 
-def interpolated_vols(log_moneyness: Floats, vols: Floats, wanted: Floats) -> Floats:
-    """The smile between its points: a cubic spline of variance in log strike; through three, a parabola."""
+def _interpolated_vols(terms: SmileTerms, butterflies: Sequence[float], wanted: Floats) -> Floats:
+    """The smile between its points: a natural cubic spline of variance in asinh(deviations from ATM).
+
+    Splines in log strike or in delta were three times as far from Heston smiles, whose wings straighten.
+    """
     from scipy.interpolate import CubicSpline
 
+    def spread_out(log_moneyness: Floats) -> Floats:
+        return np.arcsinh(
+            (log_moneyness - terms.atm_log_moneyness) / (terms.atm_vol * math.sqrt(terms.expiry))
+        )
+
+    log_moneyness, vols = terms.points(butterflies)
     order = np.argsort(log_moneyness)
-    if np.diff(log_moneyness[order]).min() < 1e-12:
+    knots = spread_out(log_moneyness[order])
+    if np.diff(knots).min() < 1e-9:
         raise NoStrike("two of this smile's options have the same strike")
-    variances = CubicSpline(log_moneyness[order], vols[order] ** 2)(wanted)
+    variances = CubicSpline(knots, vols[order] ** 2, bc_type="natural")(spread_out(wanted))
     if not variances.min() > 0:
         raise NoStrike("the smile through these quotes falls to zero; check their signs and units")
     return np.sqrt(variances)
@@ -80,7 +90,7 @@ def _smile_strangles(terms: SmileTerms) -> list[float]:
     premiums, vegas = by_strangle(black_time_value, flat_vols), by_strangle(black_vega, flat_vols) * root_time
 
     def misses(butterflies: Floats) -> Floats:
-        vols = interpolated_vols(*terms.points(butterflies.tolist()), struck)
+        vols = _interpolated_vols(terms, butterflies.tolist(), struck)
         return (by_strangle(black_time_value, vols) - premiums) / vegas
 
     quoted = np.array([wing.butterfly for wing in terms.wings])

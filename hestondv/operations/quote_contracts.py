@@ -23,7 +23,7 @@ from hestondv.operations.contracts import (
     resolve_without_vols,
     spot_of,
 )
-from hestondv.operations.desk_terms import Underlying, convention
+from hestondv.operations.desk_terms import Underlying, convention, read_times
 from hestondv.operations.units import SUSPECT_VOL, percentage_warning
 
 
@@ -58,13 +58,7 @@ def resolve_quotes(
 ) -> ResolvedQuotes:
     """Work out each quote's options. A delta's strike follows from the quoted vol: nothing is priced."""
     options = [quote if isinstance(quote, VolQuote) else _at_the_money(quote) for quote in quotes]
-    try:
-        given, deltas = resolve_without_vols(market, model, options, at)
-    except InvalidRequest as error:
-        smiles = {
-            f"{at}/{row}/strike": f"{at}/{row}/atm" for row, q in enumerate(quotes) if q is not options[row]
-        }
-        raise InvalidRequest(*(FieldError(smiles.get(p, p), detail) for p, detail in error.errors)) from None
+    given, deltas = _without_vols(market, model, quotes, options, at)
     points: list[_Point] = []
     faults: list[FieldError] = []
     warnings = list(given.warnings)
@@ -72,9 +66,6 @@ def resolve_quotes(
         field, vol = _vol_of(quote)
         if field != "normal_vol" and vol >= SUSPECT_VOL:
             warnings.append(percentage_warning(f"{at}/{index}/{field}", vol))
-        if given.expiries[index] == 0:
-            faults.append(FieldError(f"{at}/{index}/expiry", "an option at expiry has no vol; leave it out"))
-            continue
         try:
             point = _point(given, index, vol, deltas.get(index), normal=field == "normal_vol")
             if isinstance(quote, FxSmileQuote) and quote.wings:
@@ -82,8 +73,7 @@ def resolve_quotes(
             else:
                 points.append(point)
         except NoStrike as error:
-            cause = "strike" if isinstance(quote, VolQuote) else "wings" if quote.wings else "atm"
-            faults.append(FieldError(f"{at}/{index}/{cause}", str(error)))
+            faults.append(FieldError(f"{at}/{index}/{_strike_field(quote)}", str(error)))
         except InvalidRequest as missing:
             faults += missing.errors
     if faults:
@@ -106,8 +96,30 @@ def resolve_quotes(
     return ResolvedQuotes(contracts, np.array(vols), normal, weights, rows, warnings)
 
 
+def _without_vols(
+    market: Market, model: Model, quotes: Sequence[VolQuote | FxSmileQuote], options: list[Option], at: str
+) -> tuple[DeskContracts, dict[int, Delta]]:
+    """Resolve the options that stand in for the quotes, with any fault at a field that the quote has."""
+    if expired := np.flatnonzero(read_times(market, options, {}, at)[0] == 0).tolist():
+        detail = "an option at expiry has no vol; leave it out"
+        raise InvalidRequest(*(FieldError(f"{at}/{index}/expiry", detail) for index in expired))
+    try:
+        return resolve_without_vols(market, model, options, at)
+    except InvalidRequest as error:
+        smiles = [index for index, quote in enumerate(quotes) if isinstance(quote, FxSmileQuote)]
+        renamed = {f"{at}/{index}/strike": f"{at}/{index}/atm" for index in smiles}
+        faults = (FieldError(renamed.get(pointer, pointer), detail) for pointer, detail in error.errors)
+        raise InvalidRequest(*faults) from None
+
+
 def _at_the_money(smile: FxSmileQuote) -> Option:
     return Option(expiry=smile.expiry, delivery=smile.delivery, strike="ATM", id=smile.id)
+
+
+def _strike_field(quote: VolQuote | FxSmileQuote) -> str:
+    if isinstance(quote, FxSmileQuote):
+        return "wings" if quote.wings else "atm"
+    return "moneyness" if quote.strike is None else "strike"
 
 
 def _vol_of(quote: VolQuote | FxSmileQuote) -> tuple[str, float]:
