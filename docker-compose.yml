@@ -27,7 +27,7 @@ x-gpu: &gpu
 # Keys are optional only because these services are published on the host's loopback alone.
 x-local-environment: &local-environment
   HESTONDV_API_KEYS:
-  HESTONDV_ALLOW_NO_KEYS: "true"
+  HESTONDV_ALLOW_ANONYMOUS: "true"
 
 services:
   api:

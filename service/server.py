@@ -56,10 +56,10 @@ def run(host: str, port: int, workers: int) -> int:
 
 def check_exposure(host: str, settings: Settings) -> None:
     """Refuse to open a keyless service to the network by accident."""
-    if not (_is_loopback(host) or settings.keys() or settings.allow_no_keys):
+    if not (_is_loopback(host) or settings.keys() or settings.allow_anonymous):
         raise CannotServe(
             f"anyone who can reach {host or 'this machine'} could use the service: set HESTONDV_API_KEYS, "
-            "or HESTONDV_ALLOW_NO_KEYS=true if something else keeps strangers out"
+            "or HESTONDV_ALLOW_ANONYMOUS=true if something else keeps strangers out"
         )
 
 

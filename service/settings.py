@@ -14,7 +14,7 @@ class Settings(BaseSettings):
     )
 
     api_keys: SecretStr = SecretStr("")
-    allow_no_keys: bool = False
+    allow_anonymous: bool = False
     allowed_hosts: str = ""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

@@ -50,7 +50,7 @@ def test_only_apis_are_published_and_keyless_ones_only_on_loopback(services):
     assert {port["host_ip"] for service in services.values() for port in service.get("ports", ())} == {
         "127.0.0.1"
     }
-    assert "HESTONDV_ALLOW_NO_KEYS" not in services["api-cluster"]["environment"]
+    assert "HESTONDV_ALLOW_ANONYMOUS" not in services["api-cluster"]["environment"]
 
 
 def test_no_secret_has_a_default_and_every_setting_exists(services):

@@ -81,7 +81,7 @@ def test_another_address_needs_keys_or_an_explicit_word(host):
     with pytest.raises(CannotServe, match="HESTONDV_API_KEYS"):
         check_exposure(host, Settings())
     check_exposure(host, Settings(api_keys="first-key"))
-    check_exposure(host, Settings(allow_no_keys=True))
+    check_exposure(host, Settings(allow_anonymous=True))
 
 
 @pytest.mark.parametrize(

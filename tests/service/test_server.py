@@ -25,7 +25,9 @@ def serve(*arguments, **environment):
 
 def test_it_refuses_another_address_before_it_binds(monkeypatch):
     monkeypatch.setattr(serving, "_listen", lambda host, port: pytest.fail("it went on to bind"))
-    assert "HESTONDV_API_KEYS" in serve("--host", "0.0.0.0", HESTONDV_API_KEYS="", HESTONDV_ALLOW_NO_KEYS="")
+    assert "HESTONDV_API_KEYS" in serve(
+        "--host", "0.0.0.0", HESTONDV_API_KEYS="", HESTONDV_ALLOW_ANONYMOUS=""
+    )
 
 
 def test_a_bad_setting_is_named_in_one_line():
