@@ -6,6 +6,7 @@ import importlib.util
 import math
 import subprocess
 import sys
+import threading
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -65,9 +66,22 @@ def obstacle() -> str | None:
     return survey().obstacle
 
 
+_first_only = threading.Event()
+
+
+def use_first_gpu_only() -> None:
+    """For a process that is one of several, each of which has been given its own first GPU."""
+    _first_only.set()
+
+
+def gpu_names() -> tuple[str, ...]:
+    """The GPUs that this process uses."""
+    return survey().names[: 1 if _first_only.is_set() else GROUPS]
+
+
 def device() -> str:
     """What runs the paths."""
-    return ", ".join(survey().names)
+    return ", ".join(gpu_names())
 
 
 @functools.cache
@@ -102,7 +116,7 @@ def _launch(program: Program, paths: range) -> Array:
     import cupy
 
     kernel, blocks = _kernel(source_of(program, "cuda")), _blocks_per_group(program, paths)
-    gpus = min(cupy.cuda.runtime.getDeviceCount(), GROUPS)
+    gpus = len(gpu_names())
     launches = []
     for gpu, (first, stop) in enumerate(pairwise(GROUPS * share // gpus for share in range(gpus + 1))):
         with cupy.cuda.Device(gpu):

@@ -69,7 +69,7 @@ class Program(NamedTuple):
         tables = (self.constants, self.steps, self.expiries, self.payoffs)
         return (*tables, self.splits, self.directions, self.scrambles)
 
-    def scalars(self, paths: range) -> tuple[np.generic, ...]:
+    def scalars(self, paths: range) -> tuple[Any, ...]:
         """The numbers that follow the arrays, each with the width of its parameter."""
         counts = (len(self.steps), len(self.expiries), len(self.splits), self.sums_shape[0])
         key = (np.uint32(self.seed & 0xFFFFFFFF), np.uint32(self.seed >> 32))

@@ -33,7 +33,7 @@ def _direction_integers() -> NDArray[np.uint32]:
     return np.array(table, np.uint32)
 
 
-def reverse_bits(words: NDArray[np.uint32]) -> NDArray[np.uint32]:
+def reverse_bits(words: NDArray[Any]) -> NDArray[np.uint32]:
     """Each 32-bit word, back to front."""
     for shift, mask in ((1, 0x55555555), (2, 0x33333333), (4, 0x0F0F0F0F)):
         words = (words >> shift & mask) | (words & mask) << shift

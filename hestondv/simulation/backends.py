@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Protocol
 
 from gpu_kernels import cuda, native
+from gpu_kernels.cuda import use_first_gpu_only
 from gpu_kernels.errors import BackendFailure
 from gpu_kernels.program import Program
 from gpu_kernels.reference import walk
@@ -13,7 +14,15 @@ from hestondv._arrays import Floats
 from hestondv.errors import invalid
 from hestondv.simulation.samples import AGREEMENT, gap_to_numpy
 
-__all__ = ["BACKENDS", "BackendFailure", "backend_obstacles", "choose_backend", "gpu_count", "ready_backend"]
+__all__ = [
+    "BACKENDS",
+    "BackendFailure",
+    "backend_obstacles",
+    "choose_backend",
+    "gpu_count",
+    "ready_backend",
+    "use_first_gpu_only",
+]
 
 
 class Runner(Protocol):
@@ -39,7 +48,7 @@ def backend_obstacles() -> dict[str, str | None]:
 
 def gpu_count() -> int:
     """The GPUs that the cuda backend would use."""
-    return len(cuda.survey().names)
+    return len(cuda.gpu_names())
 
 
 def choose_backend(requested: str, obstacles: Mapping[str, str | None]) -> str:
