@@ -1,0 +1,91 @@
+"""Fit a model to vol quotes, at once or as a job's task."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hestondv.calibration.fit import fit
+from hestondv.calibration.problem import problem_of
+from hestondv.calibration.report import report
+from hestondv.calibration.request import CalibrationRequest
+from hestondv.calibration.result import CalibrationResult
+from hestondv.errors import parse
+from hestondv.methods.catalog import family_of
+from hestondv.models.hybrid import HestonWithRates
+from hestondv.tables.hybrid import tabulate_hybrid
+from hestondv.tasks import State, Task
+
+__all__ = ["CalibrationRequest", "CalibrationResult", "calibrate", "calibration_task", "check", "work"]
+
+_USUAL_ITERATIONS, _USUAL_ROUNDS = 40, 6
+
+
+def calibrate(
+    request: CalibrationRequest | Mapping[str, Any], *, on_progress: Callable[[float], None] | None = None
+) -> CalibrationResult:
+    """Fit a model to quotes. Takes the body of `/v1/calibrations`, and raises `InvalidRequest` for a 422.
+
+    `on_progress` is called now and then with the share done, from 0 to 1.
+
+    >>> start = {"vol": 0.3, "mean_reversion": 1, "vol_of_vol": 0, "rho": 0}
+    >>> result = calibrate({
+    ...     "market": {"spot": 100, "domestic_curve": 0.02},
+    ...     "model": {"type": "heston", "heston": start},
+    ...     "quotes": [{"expiry": 1, "strike": 100, "implied_vol": 0.2}],
+    ...     "fixed": ["mean_reversion", "vol_of_vol", "rho"],
+    ... })
+    >>> result.converged, round(result.model.heston.vol, 6)
+    (True, 0.2)
+    """
+    tell = on_progress or (lambda share: None)
+    problem = problem_of(parse(CalibrationRequest, request))
+    result = report(problem, fit(problem, tell))
+    tell(1.0)
+    return result
+
+
+def check(request: CalibrationRequest) -> None:
+    """Raise `InvalidRequest` for a request that cannot be fitted, without pricing anything."""
+    problem = problem_of(request)
+    if isinstance(request.model, HestonWithRates):
+        tabulate_hybrid(request.model, float(problem.quotes.contracts.expiries.max()))
+
+
+def work(request: CalibrationRequest) -> float:
+    """The rough cost of a request, in units of one Heston smile."""
+    problem = problem_of(request)
+    model, board, method = problem.space.model, problem.board, problem.method
+    family, smiles = family_of(model), len(board.smiles) + len(board.vols) / 50
+    guide = "heston_dv" if isinstance(model, HestonWithRates) else method
+    pricings = min(request.max_iterations, _USUAL_ITERATIONS) * (1 + len(problem.space.slots))
+    return smiles * (pricings * family.work(model, guide) + _USUAL_ROUNDS * family.work(model, method))
+
+
+@dataclass(frozen=True)
+class _CalibrationTask:
+    """One chunk: each step of a fit needs the one before, so there is nothing to spread over workers."""
+
+    request: CalibrationRequest
+
+    def start(self) -> State:
+        return {}
+
+    def pending(self, state: State) -> range:
+        return range(0 if state else 1)
+
+    def run(self, chunk: int) -> Any:
+        return calibrate(self.request).model_dump(mode="json")
+
+    def merge(self, state: State, outcome: Any) -> State:
+        return {"result": outcome}
+
+    def progress(self, state: State) -> float:
+        return 1.0 if state else 0.0
+
+    def result(self, state: State, seconds: float) -> CalibrationResult:
+        return CalibrationResult.model_validate(state["result"])
+
+
+def calibration_task(request: CalibrationRequest) -> Task[CalibrationResult]:
+    """The calibration as a task for the job runner."""
+    return _CalibrationTask(request)

@@ -1,0 +1,48 @@
+"""A request, resolved and checked."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hestondv.calibration.board import TYPICAL_VOL, Board, board_of
+from hestondv.calibration.request import CalibrationRequest
+from hestondv.calibration.selection import by_expiry, unknowns_of
+from hestondv.calibration.space import Space
+from hestondv.errors import invalid
+from hestondv.methods.catalog import resolve_method
+from hestondv.methods.family import Method
+from hestondv.operations.quote_contracts import ResolvedQuotes, resolve_quotes
+
+
+class Problem(NamedTuple):
+    """All that a fit needs."""
+
+    request: CalibrationRequest
+    method: Method
+    quotes: ResolvedQuotes
+    board: Board
+    space: Space
+    vol_unit: float  # the model's own vol where a relative vol is 1
+
+
+def problem_of(request: CalibrationRequest) -> Problem:
+    """Resolve a request, or raise `InvalidRequest`. Nothing is priced."""
+    method = resolve_method(request.model, request.method)
+    quotes = resolve_quotes(request.market, request.model, request.quotes)
+    if not quotes.weights.any():
+        raise invalid("/quotes", "every weight is 0, so there is nothing to fit")
+    if quotes.normal.any() and not quotes.normal.all():
+        source = quotes.rows[int((quotes.normal != quotes.normal[0]).argmax())]["quote"]
+        detail = "errors in implied_vol and in normal_vol cannot be added up; give every quote the same kind"
+        raise invalid(f"/quotes/{source}", detail)
+    board, vol_unit = board_of(quotes), 1.0
+    if getattr(request.model, "units", None) == "absolute":
+        normal_vols = board.vols if board.normal else board.vols * board.contracts.forwards
+        vol_unit = float(np.mean(normal_vols)) / TYPICAL_VOL
+    model = by_expiry(request, sorted({smile.expiry for smile in board.smiles}))
+    space = Space(model, unknowns_of(request, model, vol_unit))
+    if method == "heston" and model.type == "heston":
+        for slot in space.slots:
+            if slot.field == "displacement_vol":
+                raise invalid("/method", "method heston cannot hold a displacement_vol; use auto")
+    return Problem(request, method, quotes, board, space, vol_unit)

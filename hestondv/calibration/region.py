@@ -1,0 +1,126 @@
+"""The values of the fitted correlations that leave the whole correlation matrix valid.
+
+The matrix is linear in them, so they form a convex set: a line from a point inside it leaves it just once.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hestondv._arrays import Floats, Integers
+from hestondv.calibration.slots import CORRELATION, Slot, part_at, replaced, slots_of
+from hestondv.errors import invalid
+from hestondv.models.parameters import Piecewise, piece_ends
+
+_ROUNDING = 5e-13  # of a zero eigenvalue; the models allow several times more
+_MARK = 10.0  # stands in for a correlation, to see where it lands in the matrix
+_ON_EDGE = 1e-5
+
+
+class Region:
+    """The valid values of some slots of a model. Vectors have an entry for every slot, correlation or not."""
+
+    def __init__(
+        self, model: Any, slots: Sequence[Slot], lower: Floats, upper: Floats, start: Floats
+    ) -> None:
+        stepping = [part_at(model, slot.path) for slot in slots_of(model) if slot.kind is CORRELATION]
+        ends = piece_ends(parameter for parameter in stepping if isinstance(parameter, Piecewise))
+        marks = [
+            # Any other parameter stands at its upper bound, where no driver is switched off.
+            (place, _MARK + index if slot.kind == CORRELATION else upper[index])
+            for index, slot in enumerate(slots)
+            for place in slot.places()
+        ]
+        self._matrices: Floats = replaced(model, marks).correlation_matrices(ends)
+        self._fitted = self._matrices >= _MARK
+        self._owners: Integers = np.rint(self._matrices[self._fitted] - _MARK).astype(np.int64)
+        self.members = np.unique(self._owners)
+        self._lower, self._upper, self._start = lower, upper, start
+
+    def _filled(self, values: Floats) -> Floats:
+        matrices = self._matrices.copy()
+        matrices[self._fitted] = values[self._owners]
+        return matrices
+
+    def _lowest(self, values: Floats) -> float:
+        return float(np.linalg.eigvalsh(self._filled(values))[:, 0].min())
+
+    def holds(self, values: Floats) -> bool:
+        """Whether the matrix is valid at all times."""
+        return self._lowest(values) >= -_ROUNDING
+
+    def is_a_box(self) -> bool:
+        """Whether no two fitted correlations ever meet in one matrix, so that each has a range of its own."""
+        pieces = zip(self._matrices, self._fitted, strict=True)
+        return all(len(np.unique(matrix[fitted])) <= 1 for matrix, fitted in pieces)
+
+    def towards(self, inside: Floats, goal: Floats) -> Floats:
+        """The last valid point on the line from a valid point to `goal`."""
+        if self.holds(goal):
+            return goal
+        near, far = 0.0, 1.0
+        for _ in range(44):
+            middle = 0.5 * (near + far)
+            near, far = (middle, far) if self.holds(inside + middle * (goal - inside)) else (near, middle)
+        return inside + near * (goal - inside)
+
+    def ranges(self) -> tuple[Floats, Floats]:
+        """The bounds, narrowed to what is valid. For a region that is a box."""
+        inside = self._start if self.holds(self._start) else self.centre
+        lower, upper = self._lower.copy(), self._upper.copy()
+        for member in self.members:
+            for bounds in (lower, upper):
+                goal = inside.copy()
+                goal[member] = bounds[member]
+                bounds[member] = self.towards(inside, goal)[member]
+        return lower, upper
+
+    def pulled_in(self, values: Floats, share: float = 1.0) -> Floats:
+        """The point itself if it is valid, or else the edge between it and the centre; then `share` of the way."""
+        centre = values.copy()
+        centre[self.members] = self.centre[self.members]
+        edge = self.towards(centre, values)
+        return edge if share == 1 else centre + share * (edge - centre)
+
+    def blocked(self, values: Floats) -> list[int]:
+        """The correlations that cannot move both ways from here."""
+        steps = _ON_EDGE * np.eye(len(values))
+        return [
+            member
+            for member in self.members.tolist()
+            if not (self.holds(values + steps[member]) and self.holds(values - steps[member]))
+        ]
+
+    @cached_property
+    def centre(self) -> Floats:
+        """A point well inside the region and the bounds: it has about the largest lowest eigenvalue."""
+        from scipy.optimize import minimize
+
+        best, members = self._start, self.members
+
+        def with_members(chosen: Floats) -> Floats:
+            values = self._start.copy()
+            values[members] = chosen
+            return values
+
+        def softened(chosen: Floats, softness: float) -> tuple[float, Floats]:
+            eigenvalues, vectors = np.linalg.eigh(self._filled(with_members(chosen)))
+            lowest = eigenvalues.min()
+            shares = np.exp((lowest - eigenvalues) / softness)
+            slopes = (vectors * shares[:, None, :]) @ vectors.transpose(0, 2, 1) / shares.sum()
+            gradient = np.bincount(self._owners, slopes[self._fitted], len(best))[members]
+            return softness * np.log(shares.sum()) - lowest, -gradient
+
+        box = list(zip(self._lower[members], self._upper[members], strict=True))
+        for softness in (3e-2, 1e-3, 1e-5):
+            found = with_members(minimize(softened, best[members], (softness,), jac=True, bounds=box).x)
+            if self._lowest(found) >= min(self._lowest(best), -_ROUNDING if self._lowest(best) < 1e-9 else 1):
+                best = found
+            if self._lowest(best) > softness:
+                break
+        if not self.holds(best):
+            detail = "no values within the bounds make the correlation matrix valid; widen them, or free more"
+            raise invalid("/bounds", detail)
+        return best

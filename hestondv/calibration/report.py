@@ -1,0 +1,123 @@
+"""A fit, set out with its evidence."""
+
+from typing import Any
+
+import numpy as np
+
+from hestondv.calibration.determinacy import MOST_PLAY, play
+from hestondv.calibration.fit import Fit
+from hestondv.calibration.problem import Problem
+from hestondv.calibration.result import CalibrationResult
+from hestondv.models.base import BASIS_POINT, Notice
+from hestondv.operations.quoting import nullable, quote
+from hestondv.operations.units import unit_warnings
+from hestondv.pricing.values import TIME_VALUE
+
+_STOPS = {
+    "quotes_matched": "the model matches every fitted quote",
+    "no_further_gain": "no nearby parameters fit the quotes noticeably better",
+    "iteration_limit": "the fit was still improving at max_iterations; post this model as the start to go on, or "
+    "fix the parameters that are not determined",
+    "gap_not_settled": "the projection that guides the fit is too far from the method here, so a better fit may "
+    "exist; bound the vol of variance, or add smoothing",
+    "quotes_without_vols": "the model has no vol for some fitted quotes; see each residual's reason",
+}
+_RESTARTED = Notice(
+    code="start_replaced",
+    detail="a start read off the quotes led to a better fit than this one did, and that fit is the one reported",
+    pointer="/model",
+)
+_NAMES_LISTED = 12
+
+
+def report(problem: Problem, fit: Fit) -> CalibrationResult:
+    """The result of a fit."""
+    quotes, board = problem.quotes, problem.board
+    time_values = fit.valuation.values[:, TIME_VALUE]
+    quoted = quote(quotes.contracts, time_values, fit.valuation.failures, signed=board.normal)
+    vols = quoted.black_vols if quoted.normal_vols is None else quoted.normal_vols
+    errors = vols - quotes.vols
+    columns = (quotes.weights.tolist(), quotes.vols.tolist(), nullable(vols), nullable(errors / BASIS_POINT))
+    residuals = [
+        {**row, "weight": weight, "market_vol": market_vol, "model_vol": vol, "error_bp": error}
+        for row, weight, market_vol, vol, error in zip(quotes.rows, *columns, strict=True)
+    ]
+    for index, reason in quoted.reasons.items():
+        if residuals[index]["model_vol"] is None:
+            residuals[index]["reason"] = reason
+    stop: str = fit.outcome.stop
+    counted = errors[board.rows]
+    if np.isnan(counted).any():
+        stop, counted = "quotes_without_vols", board.vols_of(time_values[board.rows])[0] - board.vols
+    parameters = _parameters(problem, fit)
+    warnings = [
+        *quotes.warnings,
+        *unit_warnings(problem.request.market, problem.request.model),
+        *fit.valuation.warnings,
+        *([_RESTARTED] if fit.restarted else []),
+        *_parameter_warnings(parameters),
+    ]
+    return CalibrationResult.model_validate(
+        {
+            "model": fit.model,
+            "method": problem.method,
+            "converged": stop in ("quotes_matched", "no_further_gain"),
+            "stop_reason": {"code": stop, "detail": _STOPS[stop]},
+            "rmse": float(np.linalg.norm(counted * board.scales)) * board.unit,
+            "max_error_bp": float(np.abs(counted).max()) / BASIS_POINT,
+            "iterations": fit.outcome.iterations,
+            "warnings": warnings,
+            "parameters": parameters,
+            "residuals": residuals,
+        }
+    )
+
+
+def _parameters(problem: Problem, fit: Fit) -> list[dict[str, Any]]:
+    space, plays = problem.space, play(fit.outcome.slopes)
+    blocked = space.region.blocked(fit.values) if space.region else []
+    stretches, parameters = space.stretch(fit.values), []
+    for index, (slot, lower, upper) in enumerate(space.unknowns):
+        value, near = fit.values.item(index), 1e-4 * stretches.item(index)
+        at_bound = "lower" if value - lower < near else "upper" if upper - value < near else None
+        parameters.append(
+            {
+                "name": slot.name,
+                "value": value,
+                "start": slot.value,
+                "lower": lower,
+                "upper": upper,
+                "at_bound": at_bound or ("correlation_matrix" if index in blocked else None),
+                "determined": plays.item(index) < MOST_PLAY,
+                "play": plays.item(index) * stretches.item(index),
+            }
+        )
+    return parameters
+
+
+def _parameter_warnings(parameters: list[dict[str, Any]]) -> list[Notice]:
+    findings = {
+        "start_outside_bounds": (
+            [each["name"] for each in parameters if not each["lower"] <= each["start"] <= each["upper"]],
+            "started from the nearest bound, because the value given is outside the bounds",
+        ),
+        "at_bound": (
+            [each["name"] for each in parameters if each["at_bound"]],
+            "ended at a bound, or at the edge of the valid correlations",
+        ),
+        "not_determined": (
+            [each["name"] for each in parameters if not each["determined"]],
+            "not determined by the quotes, as quite different values fit about as well; fix one or more of "
+            "them, or add quotes at other expiries and strikes",
+        ),
+    }
+    return [
+        Notice(code=code, detail=f"{_listed(names)}: {finding}")
+        for code, (names, finding) in findings.items()
+        if names
+    ]
+
+
+def _listed(names: list[str]) -> str:
+    rest = len(names) - _NAMES_LISTED
+    return ", ".join(names[:_NAMES_LISTED]) + (f" and {rest} more" if rest > 0 else "")

@@ -1,0 +1,81 @@
+"""What a calibration is asked to do."""
+
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from hestondv.errors import refusal
+from hestondv.market.market import Market
+from hestondv.market.quotes import Quote
+from hestondv.methods.family import Method
+from hestondv.models.base import Count, Frozen, Number, Switch
+from hestondv.models.catalog import Model
+
+MOST_UNKNOWNS = 300
+
+_Name = Annotated[str, Field(min_length=1, max_length=100)]
+_Names = Annotated[tuple[_Name, ...], Field(max_length=MOST_UNKNOWNS)]
+
+
+def _switch_or_names(value: Any) -> str:
+    return "<names>" if isinstance(value, list | tuple | str) else "<switch>"
+
+
+_ByExpiry: TypeAlias = Annotated[
+    Annotated[Switch, Tag("<switch>")] | Annotated[_Names, Tag("<names>")], Discriminator(_switch_or_names)
+]
+
+
+class Bounds(Frozen):
+    """The range that a parameter is fitted in. An end that is left out keeps its wide default."""
+
+    lower: Number | None = None
+    """The least value allowed, in the parameter's own unit."""
+    upper: Number | None = None
+    """The greatest value allowed, in the parameter's own unit."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+            raise refusal("must be above lower; to hold a parameter, name it in fixed", at="/upper")
+        return self
+
+
+class CalibrationSetup(Frozen):
+    """All of a calibration but its quotes.
+
+    A parameter is named by its place in the model, as `heston.kappa` or `/model/heston/kappa`, or by the end of
+    that if no other shares it: `kappa`. `heston.theta.2` is one piece, and `domestic_rate` is a whole group.
+    """
+
+    market: Market
+    """Spot, curves, and the conventions that the quotes follow."""
+    model: Model
+    """Where the fit starts. It also gives the value of each parameter that is not fitted."""
+    method: Method | Literal["auto"] = "auto"
+    """The method whose vols are fitted and reported. `auto` is the model's most accurate one."""
+    free: _Names = ()
+    """Parameters to fit besides the default ones, which are `heston`, or a basket's `correlations.assets`."""
+    fixed: _Names = ()
+    """Parameters to hold at their values in `model`. Where this and `free` overlap, the narrower name wins."""
+    bounds: dict[_Name, Bounds] = Field(default_factory=dict, max_length=MOST_UNKNOWNS)
+    """Ranges for fitted parameters, by name. Where names overlap, the narrower one wins."""
+    piecewise: _ByExpiry = False
+    """Parameters that take one value for each quoted expiry. `true` means every fitted one but `v0` and the
+    mean reversions. A parameter that is already piecewise in `model` is otherwise fitted on its own times."""
+    smoothing: Number = Field(default=0.0, ge=0, le=1)
+    """Penalty on steps between a parameter's pieces, in vol. At 0.001, a step by a factor of e, or of 1 in a
+    correlation, costs as much as an `rmse` of 10 bp."""
+    max_iterations: Count = Field(default=200, ge=1, le=1000)
+    """The most steps that one run of the optimiser may take."""
+
+
+class CalibrationRequest(CalibrationSetup):
+    """Quotes, and a model to fit to them by least squares in vol.
+
+    A parameter is named by its place in the model, as `heston.kappa` or `/model/heston/kappa`, or by the end of
+    that if no other shares it: `kappa`. `heston.theta.2` is one piece, and `domestic_rate` is a whole group.
+    """
+
+    quotes: tuple[Quote, ...] = Field(min_length=1)
+    """Options with their vols, or FX smiles."""

@@ -1,0 +1,69 @@
+"""What a calibration answers."""
+
+from typing import Literal
+
+from hestondv.methods.family import Method
+from hestondv.models.base import Frozen, Notice, when_set
+from hestondv.models.catalog import Model
+from hestondv.operations.quote_contracts import ResolvedQuote
+
+
+class Residual(ResolvedQuote):
+    """The fitted model against one quoted option."""
+
+    weight: float
+    """How much it counted in the fit."""
+    market_vol: float
+    """The quoted vol, per √year. It is Bachelier's, in price units, if the quotes gave `normal_vol`."""
+    model_vol: float | None
+    """The fitted model's vol by `method`, in the same unit; or null, with a `reason`."""
+    error_bp: float | None
+    """Model minus market, in units of 0.0001."""
+    reason: Notice | None = when_set()
+    """Why the model has no vol here."""
+
+
+class FittedParameter(Frozen):
+    """One number that the fit was free to move."""
+
+    name: str
+    """Its name, as `free`, `fixed` and `bounds` take it."""
+    value: float
+    """The fitted value, in the parameter's own unit, as are the other numbers here."""
+    start: float
+    """Its value in the request's model."""
+    lower: float
+    """The least value that it was allowed."""
+    upper: float
+    """The greatest value that it was allowed."""
+    at_bound: Literal["lower", "upper", "correlation_matrix"] | None
+    """What holds it back, if anything. `correlation_matrix` means that going further would make that invalid."""
+    determined: bool
+    """Whether the quotes pin it down. If not, quite different values fit about as well."""
+    play: float
+    """How far it can move, with the others refitted, before the model's vols move by 1 bp (root mean square)."""
+
+
+class CalibrationResult(Frozen):
+    """The fitted model, and the evidence for it."""
+
+    model: Model
+    """The fitted model. Posted to `/v1/prices` with the same market and `method`, it gives each `model_vol`."""
+    method: Method
+    """The method whose vols were fitted, and are reported."""
+    converged: bool
+    """Whether the fit settled, with a model vol for every fitted quote. It does not say that the fit is close."""
+    stop_reason: Notice
+    """Why the fit stopped."""
+    rmse: float
+    """Root of the weighted mean of the squared errors, in vol: 0.001 is 10 bp."""
+    max_error_bp: float
+    """The largest error of a fitted quote, without its sign, in bp."""
+    iterations: int
+    """Steps of the optimiser, over all its runs."""
+    warnings: tuple[Notice, ...]
+    """Anything that should be read before the model is used."""
+    parameters: tuple[FittedParameter, ...]
+    """Each fitted number."""
+    residuals: tuple[Residual, ...]
+    """One for each quoted option, in the order of the quotes. An FX smile gives several."""

@@ -1,0 +1,181 @@
+"""How a smile's values change between Heston DV models that lie very close together.
+
+The change is the pricing integral with ψ replaced by ψ·Δ ln ψ. So all the models share one contour and one set of
+exponentials. An optimiser needs few digits of a slope, so every other node is enough.
+"""
+
+import math
+
+import numpy as np
+
+from hestondv._arrays import Floats, Integers, Records
+from hestondv._jit import compiled, reducing
+from hestondv.pricing.contour import crossing_for, law_at, lean_range
+from hestondv.pricing.fourier import (
+    _LOG_IMAG,
+    _LOG_REAL,
+    _MOST_NODES,
+    _S_IMAG,
+    _S_REAL,
+    _lay_nodes,
+    _residue,
+    _weigh,
+)
+from hestondv.pricing.transform import (
+    LANES,
+    LOG_IMAG,
+    LOG_REAL,
+    S_IMAG,
+    S_REAL,
+    WORKSPACE,
+    last_piece,
+    log_transforms,
+)
+
+SMALLEST_VALUE = 1e-290
+"""A time value below this, in the model's unit of price, has no usable slope."""
+
+_AGREEMENT = 1e-4
+_NEGLIGIBLE = 1e-8
+_ATTEMPTS = 3
+
+
+@compiled
+def _differs(pieces: Records, other: Records, expiry: float) -> bool:
+    """Whether two models differ before `expiry`."""
+    last = last_piece(pieces, expiry)
+    if last != last_piece(other, expiry):
+        return True
+    for index in range(last + 1):
+        a, b = pieces[index], other[index]
+        if a.vol != b.vol or a.kappa != b.kappa or a.drift != b.drift or a.xi != b.xi:
+            return True
+        if a.rho != b.rho or a.displacement != b.displacement:
+            return True
+    return False
+
+
+@reducing
+def _real_product(terms: Floats, changes: Floats, count: int) -> float:
+    total = 0.0
+    for node in range(count):
+        total += terms[0, node] * changes[0, node] - terms[1, node] * changes[1, node]
+    return total
+
+
+@compiled
+def _log_changes(
+    pieces: Records,
+    start: float,
+    skew: float,
+    expiry: float,
+    nodes: Floats,
+    count: int,
+    vertex: float,
+    at_vertex: float,
+    work: Floats,
+    changes: Floats,
+) -> None:
+    """Δ ln ψ at the nodes, from the model that they were laid for to this one."""
+    for first in range(0, count, LANES):
+        for lane in range(LANES):
+            node = min(first + lane, count - 1)
+            work[S_REAL + lane], work[S_IMAG + lane] = vertex + nodes[_S_REAL, node], nodes[_S_IMAG, node]
+        log_transforms(pieces, start, skew, expiry, work)
+        for lane in range(min(LANES, count - first)):
+            changes[0, first + lane] = work[LOG_REAL + lane] - at_vertex - nodes[_LOG_REAL, first + lane]
+            changes[1, first + lane] = work[LOG_IMAG + lane] - nodes[_LOG_IMAG, first + lane]
+    changes[1, 0] = 0.0
+
+
+@compiled
+def _weigh_strikes(
+    skew: float,
+    side: float,
+    xs: Floats,
+    values: Floats,
+    nodes: Floats,
+    count: int,
+    vertex: float,
+    at_vertex: float,
+    terms: Floats,
+) -> tuple[int, bool]:
+    """Each strike's terms. Returns how many nodes matter, and whether the sums give the known values."""
+    needed, agrees = 1, True
+    for strike in range(len(xs)):
+        real, imaginary, x = terms[strike, 0], terms[strike, 1], xs[strike]
+        _weigh(nodes, count, x, real, imaginary)
+        scale, total = 2 * math.exp(at_vertex + (skew - vertex) * x), 0.0
+        for node in range(count):
+            real[node] *= scale
+            imaginary[node] *= scale
+            total += real[node]
+            if abs(real[node]) + abs(imaginary[node]) > _NEGLIGIBLE * values[strike]:
+                needed = max(needed, node + 1)
+        total += _residue(skew, side, vertex, math.exp(skew * x))[0]
+        agrees &= abs(total - values[strike]) <= _AGREEMENT * values[strike]
+    return needed, agrees
+
+
+@compiled
+def smile_changes(
+    pieces: Records,
+    spans: Integers,
+    starts: Floats,
+    skew: float,
+    expiry: float,
+    offsets: Floats,
+    values: Floats,
+    changes: Floats,
+) -> None:
+    """Add to `changes` (strikes, models − 1) the first-order change in value from model 0 to each other one.
+
+    Model m is pieces[spans[m]:spans[m + 1]] and starts[m]. `offsets` are sorted strikes less the forward, and
+    `values` their time values under model 0, both in the model's unit of price.
+    """
+    base = pieces[spans[0] : spans[1]]
+    law, xs = law_at(base, starts[0], skew, expiry), np.empty(len(offsets))
+    for index in range(len(xs)):
+        xs[index] = math.log1p(skew * offsets[index]) / skew if skew != 0 else offsets[index]
+    work, nodes = np.empty(WORKSPACE), np.empty((7, _MOST_NODES + 8))
+    first, size = 0, len(xs)
+    while first < len(xs):
+        end = first
+        while end < min(first + size, len(xs)) and values[end] > SMALLEST_VALUE:
+            if (offsets[end] < 0) != (offsets[first] < 0):
+                break
+            end += 1
+        if end == first:
+            first += 1
+            continue
+        side, lowest, highest = -1.0 if offsets[first] < 0 else 1.0, xs[first], xs[end - 1]
+        crossing = crossing_for(law, 0.5 * (lowest + highest), side)
+        least, most = lean_range(law, lowest, highest)
+        alone, done = end == first + 1, False
+        shareable = (highest - lowest) * (crossing.high - crossing.low) < 20 and most - least > 0.3
+        for attempt in range(_ATTEMPTS if alone else 2 if shareable else 0):
+            if not math.isfinite(crossing.level):
+                break
+            count, vertex, at_vertex = _lay_nodes(law, crossing, lowest, highest, attempt, False, work, nodes)
+            count //= 2
+            for row in range(len(nodes)):
+                for node in range(count):
+                    nodes[row, node] = nodes[row, 2 * node]
+            terms, logs = np.empty((end - first, 2, count)), np.empty((2, count))
+            count, done = _weigh_strikes(
+                skew, side, xs[first:end], values[first:end], nodes, count, vertex, at_vertex, terms
+            )
+            if done or (alone and attempt == _ATTEMPTS - 1):
+                for model in range(1, len(starts)):
+                    other = pieces[spans[model] : spans[model + 1]]
+                    if starts[model] != starts[0] or _differs(base, other, expiry):
+                        _log_changes(
+                            other, starts[model], skew, expiry, nodes, count, vertex, at_vertex, work, logs
+                        )
+                        for strike in range(first, end):
+                            changes[strike, model - 1] += _real_product(terms[strike - first], logs, count)
+                break
+        if done or alone:
+            first, size = end, len(xs)
+        else:
+            size = (end - first) // 2

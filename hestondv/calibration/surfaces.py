@@ -1,0 +1,214 @@
+"""A model's time values for all the quotes, and their changes under small bumps, each by its cheapest way."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from hestondv._arrays import Floats, Integers, Records
+from hestondv._jit import compiled
+from hestondv.calibration.board import Board
+from hestondv.calibration.slopes import smile_changes
+from hestondv.calibration.space import Space
+from hestondv.errors import InvalidRequest
+from hestondv.market.market import Market
+from hestondv.methods.catalog import family_of
+from hestondv.methods.family import Controls, Method
+from hestondv.models.heston import HestonModel
+from hestondv.models.parameters import Piecewise, piece_ends
+from hestondv.pricing.fourier import smile_values, value_smile
+from hestondv.pricing.values import TIME_VALUE
+from hestondv.projection.hybrid import project_hybrid
+from hestondv.tables.heston import PIECE, HestonDV, on_pieces
+from hestondv.tables.hybrid import tabulate_hybrid
+
+
+class Surface(Protocol):
+    """Prices that are smooth in the fitted values, because their grids do not adapt."""
+
+    bump: float
+    """A step in the optimiser's coordinates that is well above this pricer's noise."""
+
+    def time_values(self, values: Floats) -> Floats:
+        """The board's time values, with NaN for any that failed."""
+
+    def changes(self, values: Floats, time_values: Floats, bumped: Floats) -> Floats:
+        """The change in each time value on moving to each row of `bumped`: (quotes, rows)."""
+
+
+@compiled
+def _heston_values(
+    pieces: Records,
+    start: float,
+    skew: float,
+    bounds: Integers,
+    expiries: Floats,
+    strikes: Floats,
+    forwards: Floats,
+    units: Floats,
+) -> Floats:
+    values = np.empty(len(strikes))
+    for smile in range(len(bounds) - 1):
+        first, stop = bounds[smile], bounds[smile + 1]
+        found = smile_values(
+            pieces, start, skew, expiries[first], forwards[first], units[first], strikes[first:stop], False
+        )
+        for index in range(first, stop):
+            values[index] = found[index - first, TIME_VALUE]
+    return values
+
+
+@compiled
+def _heston_changes(
+    pieces: Records,
+    spans: Integers,
+    starts: Floats,
+    skew: float,
+    bounds: Integers,
+    expiries: Floats,
+    offsets: Floats,
+    values: Floats,
+) -> Floats:
+    changes = np.zeros((len(values), len(starts) - 1))
+    for smile in range(len(bounds) - 1):
+        rows = slice(bounds[smile], bounds[smile + 1])
+        expiry = expiries[bounds[smile]]
+        smile_changes(pieces, spans, starts, skew, expiry, offsets[rows], values[rows], changes[rows])
+    return changes
+
+
+class HestonSurface:
+    """The `heston` model with a given, constant skew. One compiled call does the whole board."""
+
+    bump = 1e-6
+
+    def __init__(self, model: HestonModel, space: Space, board: Board) -> None:
+        self._board, self._skew = board, model.skew
+        _, strikes, forwards = board.contracts[:3]
+        self._units = np.ones_like(forwards) if model.units == "absolute" else forwards
+        self._offsets = (strikes - forwards) / self._units
+        given = {"v0": 1.0, "vol": 1.0, "theta": 1.0, "displacement_vol": model.displacement_vol}
+        given |= vars(model.heston)
+        classical = "kappa" in given
+        names = (
+            ["vol", "kappa", "theta", "xi"] if classical else ["vol", "mean_reversion", "theta", "vol_of_vol"]
+        )
+        names += ["rho", "displacement_vol", "v0"]
+        ends = np.array(piece_ends(given.values()))
+        # The columns of PIECE, with theta for the drift and a vol for the displacement; and then the start.
+        self._table = np.empty((len(ends), 8))
+        self._table[:, 0] = ends
+        for column, name in enumerate(names, 1):
+            self._table[:, column] = on_pieces(given[name], ends)
+        owners = np.full(self._table.shape, -1)
+        for index, slot in enumerate(space.slots):
+            parameter = given[slot.field]
+            rows: Any = slice(None)
+            if isinstance(parameter, Piecewise):
+                rows = np.searchsorted(parameter.times[:-1], ends) == slot.piece
+            owners[rows, 1 + names.index(slot.field)] = index
+        self._owners = owners
+
+    def time_values(self, values: Floats) -> Floats:
+        pieces, starts = _laid_out(self._table, self._owners, values[None])
+        board = self._board
+        return _heston_values(pieces, starts[0], self._skew, board.bounds, *board.contracts[:3], self._units)
+
+    def changes(self, values: Floats, time_values: Floats, bumped: Floats) -> Floats:
+        pieces, starts = _laid_out(self._table, self._owners, np.concatenate((values[None], bumped)))
+        spans, board = np.arange(0, len(pieces) + 1, len(self._table)), self._board
+        return self._units[:, None] * _heston_changes(
+            pieces, spans, starts, self._skew, board.bounds, board.contracts.expiries, self._offsets,
+            time_values / self._units,
+        )  # fmt: skip
+
+
+@compiled
+def _laid_out(table: Floats, owners: Integers, values: Floats) -> tuple[Records, Floats]:
+    """The pieces of one model for each row of values, end to end, and each model's start."""
+    pieces, starts, row = np.empty(len(values) * len(table), PIECE), np.empty(len(values)), np.empty(8)
+    for model in range(len(values)):
+        for index in range(len(table)):
+            for column in range(8):
+                owner = owners[index, column]
+                row[column] = table[index, column] if owner < 0 else values[model, owner]
+            piece = pieces[model * len(table) + index]
+            piece.end, piece.vol, piece.kappa, piece.drift = row[0], row[1], row[2], row[2] * row[3]
+            piece.xi, piece.rho, piece.displacement = row[4], row[5], row[6] * row[6]
+        starts[model] = row[7]
+    return pieces, starts
+
+
+class HybridSurface:
+    """A hybrid's projection on a fixed number of time steps."""
+
+    bump = 1e-5
+
+    def __init__(self, space: Space, board: Board, *, displaced: bool, steps: int) -> None:
+        self._space, self._board, self._displaced, self._steps = space, board, displaced, steps
+
+    def _targets(self, values: Floats) -> list[HestonDV]:
+        model: Any = self._space.model_with(values)
+        table = tabulate_hybrid(model, self._board.smiles[-1].expiry)
+        return [
+            project_hybrid(table, smile.expiry, displaced=self._displaced, steps=self._steps).target
+            for smile in self._board.smiles
+        ]
+
+    def time_values(self, values: Floats) -> Floats:
+        try:
+            pairs = zip(self._targets(values), self._board.smiles, strict=True)
+        except InvalidRequest:
+            return np.full(len(self._board.vols), np.nan)
+        return np.concatenate([value_smile(target, *smile)[:, TIME_VALUE] for target, smile in pairs])
+
+    def changes(self, values: Floats, time_values: Floats, bumped: Floats) -> Floats:
+        board, changes = self._board, np.zeros((len(time_values), len(bumped)))
+        try:
+            by_smile: Sequence[Sequence[HestonDV]] = list(
+                zip(*map(self._targets, (values, *bumped)), strict=True)
+            )
+        except InvalidRequest:
+            return changes
+        for index, ((expiry, forward, strikes), targets) in enumerate(
+            zip(board.smiles, by_smile, strict=True)
+        ):
+            rows = slice(*board.bounds[index : index + 2])
+            pieces = np.frombuffer(bytearray().join(target.pieces.data for target in targets), PIECE)
+            spans = np.cumsum([0, *(len(target.pieces) for target in targets)])
+            starts = np.array([target.start for target in targets])
+            smile_changes(
+                pieces,
+                spans,
+                starts,
+                1.0,
+                expiry,
+                strikes / forward - 1,
+                time_values[rows] / forward,
+                changes[rows],
+            )
+        return changes * board.contracts.forwards[:, None]
+
+
+class RepricedSurface:
+    """Any model by any method, repriced for each bump. Its grids are those that suit the values first given."""
+
+    bump = 1e-5
+
+    def __init__(self, space: Space, board: Board, market: Market, method: Method, values: Floats) -> None:
+        self._space, self._board, self._market = space, board, market
+        self._pricer = family_of(space.model).pricers[method]
+        first = self._pricer(space.model_with(values), market, board.smiles, Controls())
+        self._controls = Controls(resolution=first.resolution)
+
+    def time_values(self, values: Floats) -> Floats:
+        try:
+            valuation = self._pricer(
+                self._space.model_with(values), self._market, self._board.smiles, self._controls
+            )
+        except InvalidRequest:
+            return np.full(len(self._board.vols), np.nan)
+        return valuation.values[:, TIME_VALUE].copy()
+
+    def changes(self, values: Floats, time_values: Floats, bumped: Floats) -> Floats:
+        return np.column_stack([self.time_values(row) - time_values for row in bumped])
