@@ -84,7 +84,8 @@ def _constants(space: Space) -> tuple[Space, list[int]] | None:
     groups: dict[object, list[Unknown]] = {}
     for unknown in space.unknowns:
         groups.setdefault(unknown.slot.path, []).append(unknown)
-    unknowns, sources, changes = [], [], []
+    unknowns: list[Unknown] = []
+    sources, changes = [], []
     for group in groups.values():
         slot = group[0].slot
         whole = slot.piece is not None and len(group) == len(part_at(space.model, slot.path).values)
@@ -150,16 +151,6 @@ def _close_gap(
         if step @ step > 1e-12:
             tilt = tilt + np.outer(surprise, step) / (step @ step)
         anchor, gap = outcome.point, vols - outcome.vols
-        import os
-
-        if os.environ.get("DBG"):
-            print(
-                done,
-                np.sqrt(cost) * 1e4,
-                np.linalg.norm(surprise * board.scales) * 1e4,
-                np.abs(step).max(),
-                outcome.iterations,
-            )
         outcome = _after(outcome, search.run(anchor, board.vols - gap, tilt))
         on_progress(1 - 0.5 * 0.7 ** (done + 1))
     assert best is not None

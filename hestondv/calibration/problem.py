@@ -27,6 +27,11 @@ class Problem(NamedTuple):
 
 def problem_of(request: CalibrationRequest) -> Problem:
     """Resolve a request, or raise `InvalidRequest`. Nothing is priced."""
+    if request.model.type == "local_stochastic":
+        detail = (
+            "this model's prices are those of its own quotes or source; fit a heston or hybrid model, and "
+        )
+        raise invalid("/model/type", detail + "give that as its source")
     method = resolve_method(request.model, request.method)
     quotes = resolve_quotes(request.market, request.model, request.quotes)
     if not quotes.weights.any():

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from hestondv.calibration.request import MOST_UNKNOWNS, CalibrationSetup
-from hestondv.calibration.slots import Slot, part_at, replaced, slots_of
+from hestondv.calibration.slots import Path, Slot, part_at, replaced, slots_of
 from hestondv.errors import invalid
 from hestondv.models.catalog import Model
 from hestondv.models.parameters import Piecewise, value_until
@@ -93,7 +93,7 @@ def by_expiry(setup: CalibrationSetup, expiries: Sequence[float]) -> Model:
             if all(slot.field == "v0" for slot in named):
                 raise invalid(f"/piecewise/{position}", "v0 is today's variance, so it has no pieces")
             chosen += [slot for slot in named if slot.field != "v0"]
-    changes = {}
+    changes: dict[Path, Piecewise] = {}
     for slot in chosen:
         values = tuple(value_until(part_at(model, slot.path), expiry) for expiry in expiries)
         changes |= dict.fromkeys(slot.paths(), Piecewise(times=tuple(expiries), values=values))

@@ -15,7 +15,7 @@ from hestondv.market.market import Market
 from hestondv.methods.catalog import family_of
 from hestondv.methods.family import Controls, Method
 from hestondv.models.heston import HestonModel
-from hestondv.models.parameters import Piecewise, piece_ends
+from hestondv.models.parameters import Piecewise, piece_ends, values_of
 from hestondv.pricing.fourier import smile_values, value_smile
 from hestondv.pricing.values import TIME_VALUE
 from hestondv.projection.hybrid import project_hybrid
@@ -83,9 +83,9 @@ class HestonSurface:
     bump = 1e-6
 
     def __init__(self, model: HestonModel, space: Space, board: Board) -> None:
-        self._board, self._skew = board, model.skew
+        self._board, self._skew = board, values_of(model.skew)[0]
         _, strikes, forwards = board.contracts[:3]
-        self._units = np.ones_like(forwards) if model.units == "absolute" else forwards
+        self._units: Floats = np.ones_like(forwards) if model.units == "absolute" else forwards
         self._offsets = (strikes - forwards) / self._units
         given = {"v0": 1.0, "vol": 1.0, "theta": 1.0, "displacement_vol": model.displacement_vol}
         given |= vars(model.heston)
