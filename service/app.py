@@ -19,12 +19,19 @@ from service.metrics import Metrics
 from service.observer import Observer
 from service.openapi import DESCRIPTION, complete_spec
 from service.problems import answer_errors
-from service.routes import health, local_vol, pricing, spreadsheets
+from service.routes import fx_triangle, health, local_vol, pricing, spreadsheets
 from service.security import Keys
 from service.settings import Settings
 from service.warmup import WarmUp
 
-_ROUTERS = (pricing.router, local_vol.router, jobs.router, spreadsheets.router, health.router)
+_ROUTERS = (
+    pricing.router,
+    local_vol.router,
+    fx_triangle.router,
+    jobs.router,
+    spreadsheets.router,
+    health.router,
+)
 
 
 def create_app() -> FastAPI:

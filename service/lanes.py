@@ -21,7 +21,7 @@ class Lanes:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._quick = ThreadPoolExecutor(4, "quick")
+        self._quick = ThreadPoolExecutor(8, "quick")
         self._costly = ThreadPoolExecutor(usable_cores(), "costly")
 
     async def quickly(self, call: Callable[[], Answer]) -> Answer:

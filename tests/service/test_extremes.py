@@ -9,7 +9,7 @@ from service.examples import openapi_examples
 from tests.support.requests import changed
 
 EXTREMES = (0, -1, 1, 5e-324, 1e-300, 1e-12, 100, 1e9, -1e9, 1e300, None, "", [], {})
-ROUTES = ("prices", "projections", "implied-vols", "local-vols")
+ROUTES = ("prices", "projections", "implied-vols", "local-vols", "implied-correlations")
 
 
 def pointers(node, pointer=""):

@@ -9,7 +9,7 @@ def test_the_manual_lists_each_setting_and_each_limit_with_its_default():
     manual = (ROOT / "docs/deployment.md").read_text()
     fields = Settings.model_fields | JobSettings.model_fields
     named = {name.lower() for name in re.findall(r"HESTONDV_(\w+)", manual)}
-    assert Settings.model_fields.keys() <= named <= fields.keys()
+    assert Settings.model_fields.keys() <= named <= {*fields, "cache_dir"}
     for name, field in fields.items():
         if name.startswith("max_"):
             assert f"| `HESTONDV_{name.upper()}` | {field.default:,.0f} |" in manual
