@@ -156,7 +156,9 @@ def smile_changes(
         for attempt in range(_ATTEMPTS if alone else 2 if shareable else 0):
             if not math.isfinite(crossing.level):
                 break
-            count, vertex, at_vertex = _lay_nodes(law, crossing, lowest, highest, attempt, False, work, nodes)
+            count, vertex, at_vertex = _lay_nodes(
+                law, crossing, least, most, lowest, highest, attempt, False, work, nodes
+            )
             count //= 2
             for row in range(len(nodes)):
                 for node in range(count):
