@@ -191,6 +191,8 @@ class _Chunk:
 class _Crew:
     """Dask itself re-runs a lost worker's chunks, while one of the workers that they may use is left."""
 
+    share_of_chunk = 0.0
+
     def __init__(self, executor: ClusterExecutor, pickled_task: bytes, backend: str | None) -> None:
         self._executor, self._pickled_task, self._backend = executor, pickled_task, backend
         self._client = executor.view.client

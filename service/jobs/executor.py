@@ -24,6 +24,10 @@ class Crew(Protocol):
     def slots(self) -> int:
         """How many chunks can run at once."""
 
+    @property
+    def share_of_chunk(self) -> float:
+        """How far the awaited chunk has come, or 0 if that is not known."""
+
     def submit(self, chunk: int) -> Any:
         """Start a chunk, and return its future."""
 
@@ -31,7 +35,7 @@ class Crew(Protocol):
         """A chunk's outcome, or None if it takes longer. Raises `WorkersLost`, or what the chunk raised."""
 
     def abandon(self, futures: list[Any]) -> None:
-        """Drop the chunks that have not started."""
+        """Drop these chunks. Those that have started run on until their next beat, if they have one."""
 
 
 class Executor(Protocol):

@@ -14,7 +14,14 @@ BackendObstacles = dict[str, str | None]
 
 
 class TooMuchWork(Exception):
-    """The request is past a limit, which the message names."""
+    """The request is past the limit that the setting `limit` holds."""
+
+    def __init__(self, limit: str, settings: JobSettings, found: float, unit: str, remedy: str) -> None:
+        super().__init__(
+            f"the limit is {getattr(settings, limit):,.0f} {unit} in a job (HESTONDV_{limit.upper()}), "
+            f"and this one has {found:,.0f}; {remedy}"
+        )
+        self.limit = limit
 
 
 class Kind(ABC, Generic[Request]):

@@ -52,6 +52,10 @@ class Lease:
             interruptions=0,
         )
 
+    def show(self, progress: float) -> None:
+        """Progress inside a chunk, which an interruption would lose."""
+        self._write(progress=progress)
+
     def release(self, *, interrupted: bool = False) -> None:
         interruptions = jobs.c.interruptions + int(interrupted)
         self._write(lease=None, runner=None, free_at=Now(), interruptions=interruptions)

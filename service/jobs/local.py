@@ -6,43 +6,59 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from hestondv.simulation.backends import backend_obstacles
 from hestondv.tasks import Task, usable_cores
+from service.jobs import pulse
 from service.jobs.kind import BackendObstacles
 
-
-def local_backend_obstacles() -> BackendObstacles:
-    return {"numpy": None}
+_MOST_LONG_CHUNKS = 32
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Threads:
     pool: ThreadPoolExecutor
     slots: int
     task: Task[BaseModel]
+    share_of_chunk: float = 0.0
+    is_abandoned: bool = False
 
     def submit(self, chunk: int) -> Future[Any]:
-        return self.pool.submit(self.task.run, chunk)
+        return self.pool.submit(pulse.listening, self._on_beat, self.task.run, chunk)
 
     def outcome(self, future: Future[Any], seconds: float) -> tuple[Any] | None:
-        return (future.result(),) if wait([future], seconds).done else None
+        if not wait([future], seconds).done:
+            return None
+        self.share_of_chunk = 0.0
+        return (future.result(),)
 
     def abandon(self, futures: list[Future[Any]]) -> None:
+        self.is_abandoned = True
         for future in futures:
             future.cancel()
 
+    def _on_beat(self, share: float) -> None:
+        if self.is_abandoned:
+            raise pulse.Abandoned
+        self.share_of_chunk = share
+
 
 class LocalExecutor:
-    """All jobs share one queue, so their chunks take turns."""
+    """Jobs on the same hardware share one queue, so their chunks take turns."""
 
     def __init__(self) -> None:
         self._cores = usable_cores()
-        self._pool = ThreadPoolExecutor(self._cores, thread_name_prefix="chunk")
+        self._cpu = ThreadPoolExecutor(self._cores, "cpu")
+        self._gpu = ThreadPoolExecutor(2, "gpu")  # each chunk uses every GPU, and the next is made ready
+        self._unqueued = ThreadPoolExecutor(_MOST_LONG_CHUNKS, "long")
 
     def obstacle(self) -> None:
         return None
 
     def backend_obstacles(self) -> BackendObstacles:
-        return local_backend_obstacles()
+        return backend_obstacles()
 
     def crew(self, task: Task[BaseModel], backend: str | None) -> _Threads:
-        return _Threads(self._pool, self._cores, task)
+        if backend == "cuda":
+            return _Threads(self._gpu, 2, task)
+        # Work with no backend may be one long chunk, which would hold up a queue.
+        return _Threads(self._cpu if backend else self._unqueued, self._cores, task)

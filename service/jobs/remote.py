@@ -4,12 +4,14 @@ import functools
 import pickle
 from typing import Any, NamedTuple
 
+import distributed
 from pydantic import BaseModel
 
+from hestondv.simulation.backends import backend_obstacles
 from hestondv.tasks import Task
+from service.jobs import pulse
 from service.jobs.identity import code_digest
 from service.jobs.kind import BackendObstacles
-from service.jobs.local import local_backend_obstacles
 
 
 class OtherRelease(Exception):
@@ -23,15 +25,33 @@ class Outcome(NamedTuple):
     error: Exception | None = None
 
 
+class _LongChunk:
+    """A chunk that beats is a long one. It gives its slot back to the worker, and stops when released."""
+
+    def __init__(self) -> None:
+        self._has_seceded = False
+
+    def __call__(self, share: float) -> None:
+        if not self._has_seceded:
+            distributed.secede()
+            self._has_seceded = True
+        worker = distributed.get_worker()
+        task = worker.state.tasks.get(worker.get_current_task())
+        if task and task.state == "cancelled":
+            raise pulse.Abandoned
+
+
 def describe_worker() -> tuple[str, BackendObstacles]:
-    return code_digest(), local_backend_obstacles()
+    return code_digest(), backend_obstacles()
 
 
 def run_chunk(digest: str, pickled_task: bytes, chunk: int) -> Outcome:
     if digest != code_digest():
         raise OtherRelease(f"this worker runs hestondv {code_digest()}, not {digest}")
     try:
-        return Outcome(_unpickled(pickled_task).run(chunk))
+        return Outcome(pulse.listening(_LongChunk(), _unpickled(pickled_task).run, chunk))
+    except pulse.Abandoned:
+        raise distributed.Reschedule from None  # in case Dask has come to want it again after all
     except Exception as error:
         return Outcome(error=error)
 

@@ -6,10 +6,13 @@ from collections.abc import Callable
 from typing import Annotated, Any, Literal, TypeVar
 from urllib.parse import urlencode
 
-from fastapi import APIRouter, Header, Path, Query, Request, Response
+from fastapi import APIRouter, Body, Header, Path, Query, Request, Response
 from pydantic import BaseModel
 
 from hestondv.errors import FieldError
+from hestondv.simulation.benchmark import BenchmarkRequest
+from service.examples import openapi_examples
+from service.jobs.catalog import BENCHMARK
 from service.jobs.database import StoreError
 from service.jobs.kind import Kind, TooMuchWork
 from service.jobs.service import JobService
@@ -58,7 +61,7 @@ async def submit_job(
     try:
         row = await _ask(jobs, lambda: jobs.submit(kind, body, owner, idempotency_key))
     except TooMuchWork as error:
-        raise Problem(413, "max_job_work", str(error), errors=[FieldError("", str(error))]) from None
+        raise Problem(413, error.limit, str(error), errors=[FieldError("", str(error))]) from None
     except QueueFull:
         detail = (
             f"the limit is {jobs.settings.max_queued_jobs:,} unfinished jobs for one key "
@@ -73,6 +76,17 @@ async def submit_job(
     response = _job_response(request, row, status=202)
     response.headers["Location"] = _url(request, row.id)
     return response
+
+
+@router.post("/v1/benchmarks", status_code=202, responses=SUBMITTED)
+async def submit_benchmark(
+    request: Request,
+    owner: Owner,
+    body: Annotated[BenchmarkRequest, Body(openapi_examples=openapi_examples("benchmarks"))],
+    idempotency_key: IdempotencyKey = None,
+) -> Response:
+    """Simulate options by Monte Carlo in the background, and set each analytic method beside the result."""
+    return await submit_job(request, BENCHMARK, body, owner, idempotency_key)
 
 
 @router.get("/v1/jobs", response_model=JobPage)

@@ -14,6 +14,7 @@ from service.jobs.leases import LEASE_SECONDS, SUSPECT_INTERRUPTIONS, LeaseLost,
 from service.jobs.turn import Turn
 
 MOST_TURNS = 4
+_MOST_WITH_LEAVERS = 16
 TURN_SECONDS = 2.0
 DRAIN_SECONDS = 3.0
 _POLL_SECONDS = 0.1
@@ -92,13 +93,17 @@ class Runner:
             if job.interruptions >= SUSPECT_INTERRUPTIONS and self._turns:
                 waiting = MOST_TURNS
                 break
-            if is_barred or len(self._turns) >= MOST_TURNS:
+            if is_barred or len(self._staying()) >= MOST_TURNS or len(self._turns) >= _MOST_WITH_LEAVERS:
                 waiting += 1
             elif lease := self._leases.claim(job.id):
                 self._turns.append(turn := Turn(lease, self._kinds[lease.kind], self._executor))
                 turn.start(self._turn_is_over)
-        for turn in self._turns[:waiting]:
+        for turn in self._staying()[:waiting]:
             turn.should_leave |= turn.has_had(TURN_SECONDS)
+
+    def _staying(self) -> list[Turn]:
+        """One that is leaving makes room at once, because its last chunk may be a whole calibration."""
+        return [turn for turn in self._turns if not turn.should_leave]
 
     def _turn_is_over(self) -> None:
         self._on_end()

@@ -10,10 +10,10 @@ from typing import Any, ParamSpec, TypeVar
 
 from pydantic import BaseModel
 
+from hestondv.simulation.backends import backend_obstacles
 from service.jobs.catalog import KINDS
 from service.jobs.database import Database, StoreError
 from service.jobs.kind import Kind
-from service.jobs.local import local_backend_obstacles
 from service.jobs.settings import JobSettings
 from service.jobs.store import JobRow, JobStore, Submission
 from service.jobs.supervisor import Supervisor
@@ -109,5 +109,5 @@ class JobService:
         if requested is None or requested == "auto":
             return None
         on_cluster = self.settings.dask_scheduler
-        obstacles = self._supervisor.cluster_backends if on_cluster else local_backend_obstacles()
+        obstacles = self._supervisor.cluster_backends if on_cluster else backend_obstacles()
         return kind.choose_backend(requested, obstacles) if obstacles else None

@@ -14,6 +14,7 @@ from pydantic import BaseModel
 
 from hestondv.errors import InvalidRequest, parse
 from hestondv.models.base import Notice
+from hestondv.simulation.backends import BackendFailure
 from hestondv.tasks import State, Task
 from service.jobs.database import StoreError
 from service.jobs.executor import Crew, Executor, WorkersDied, WorkersLost
@@ -75,6 +76,8 @@ class Turn:
         except InvalidRequest as error:
             pointer = error.errors[0].pointer
             self._fail(Notice(code="invalid_request", detail=str(error), pointer=pointer))
+        except BackendFailure as error:
+            self._fail(Notice(code="backend_failed", detail=str(error)))
         except MemoryError:
             self._fail(Notice(code="out_of_memory", detail="a worker ran out of memory; send fewer options"))
         except Exception as error:
@@ -121,10 +124,14 @@ class Turn:
                 if not self.should_leave:
                     window = crew.slots if self.has_company else 2 * crew.slots
                     in_flight.extend(crew.submit(chunk) for chunk in pending[len(in_flight) : window])
-                if state is not saved and time.monotonic() >= save_at:
+                if (state is not saved or crew.share_of_chunk) and time.monotonic() >= save_at:
                     with suppress(StoreError):  # the work goes on while the database restarts
-                        self._save(task, state)
-                        saved = state
+                        if state is saved:
+                            done = task.progress(state)
+                            self.lease.show(done + (1 - done) * min(crew.share_of_chunk, 0.99) / len(pending))
+                        else:
+                            self._save(task, state)
+                            saved = state
                     save_at = time.monotonic() + _SAVE_SECONDS
                 if in_flight and (outcome := crew.outcome(in_flight[0], _GLANCE_SECONDS)):
                     in_flight.popleft()

@@ -2,11 +2,12 @@
 
 import json
 from datetime import UTC, datetime
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from hestondv.models.base import Frozen, Notice, when_set
+from hestondv.simulation.benchmark import BenchmarkResult
 from service.jobs.store import JobRow
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -40,7 +41,7 @@ class JobSummary(Frozen):
 class Job(JobSummary):
     """A benchmark or a calibration that runs in the background."""
 
-    result: dict[str, Any] | None = when_set()
+    result: BenchmarkResult | None = when_set()
     """The answer, once the job has succeeded."""
 
 

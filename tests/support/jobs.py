@@ -12,6 +12,7 @@ from pathlib import Path
 
 from hestondv.errors import invalid
 from hestondv.models.base import Frozen
+from service.jobs import pulse
 from service.jobs.kind import Kind, TooMuchWork
 from service.jobs.local import LocalExecutor
 from service.jobs.runner import Runner
@@ -38,6 +39,8 @@ class ChainRequest(Frozen):
     """Each chunk that is computed adds its number to the file `ran` here."""
     hold_from: int | None = None
     """This chunk and those after it wait for the file `go` in that folder."""
+    beats: bool = False
+    """A held chunk says that it is a quarter done, and makes the file `abandoned` if it is stopped."""
     raise_at: int | None = None
     die_at: int | None = None
     backend: str | None = None
@@ -74,7 +77,7 @@ class ChainTask:
     def run(self, chunk):
         request = self.request
         if request.hold_from is not None and chunk >= request.hold_from:
-            eventually(Path(request.folder, "go").exists)
+            eventually(self._is_let_go)
         if chunk == request.raise_at:
             raise ArithmeticError("this chunk is broken")
         if chunk == request.die_at:
@@ -84,6 +87,15 @@ class ChainTask:
             with Path(request.folder, "ran").open("a") as ran:
                 ran.write(f"{chunk}\n")
         return chunk
+
+    def _is_let_go(self):
+        if self.request.beats:
+            try:
+                pulse.beat(0.25)
+            except pulse.Abandoned:
+                Path(self.request.folder, "abandoned").touch()
+                raise
+        return Path(self.request.folder, "go").exists()
 
     def merge(self, state, outcome):
         return {"merged": state["merged"] + 1, "digest": _link(state["digest"], outcome)}
@@ -100,7 +112,7 @@ class Chain(Kind):
 
     def check(self, request, settings):
         if request.chunks > settings.max_job_path_steps:
-            raise TooMuchWork("too many chunks")
+            raise TooMuchWork("max_job_path_steps", settings, request.chunks, "chunks", "use fewer")
 
     def requested_backend(self, request):
         return request.backend

@@ -23,7 +23,7 @@ pytestmark = pytest.mark.slow
 
 WITH_A_GPU = """
 from service.jobs import remote
-remote.local_backend_obstacles = lambda: {"cuda": None, "numpy": None}
+remote.backend_obstacles = lambda: {"cuda": None, "numpy": None}
 """
 OF_ANOTHER_RELEASE = """
 from service.jobs import remote
@@ -63,6 +63,14 @@ def test_a_job_waits_says_why_and_outlives_its_scheduler(tmp_path, gate):
         dask.scheduler(), dask.worker()
         assert answer(store, job_id)["digest"] == chain_digest(20)
         assert "this chunk is broken" in ended(store, add(store, raise_at=1)).error
+
+        # The worker has one thread, and a long chunk must neither hog it nor outlive its job.
+        (folder := tmp_path / "long").mkdir()
+        long_one = add(store, chunks=1, folder=folder, hold_from=0, beats=True)
+        reaches(store, long_one, lambda job: job.status == "running")
+        assert answer(store, add(store))["digest"] == chain_digest(8)
+        store.cancel("", long_one)
+        assert eventually((folder / "abandoned").exists)
 
 
 def test_chunks_go_only_to_workers_with_the_jobs_backend_and_release(tmp_path, gate):
