@@ -97,7 +97,9 @@ def test_a_short_job_passes_more_long_ones_than_run_at_once(database, store, mon
             assert reaches(store, job_id, lambda job: job.progress > 0).status == "running"
 
 
-def test_long_chunks_show_progress_let_others_by_and_stop_when_cancelled(database, store, tmp_path, gate, monkeypatch):
+def test_long_chunks_show_progress_let_others_by_and_stop_when_cancelled(
+    database, store, tmp_path, gate, monkeypatch
+):
     monkeypatch.setattr(runner, "TURN_SECONDS", 0.05)
     long_chunk = {"chunks": 1, "folder": tmp_path, "hold_from": 0, "beats": True}
     cancelled, *others = [add(store, **long_chunk) for _ in range(runner.MOST_TURNS)]
