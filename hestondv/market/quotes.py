@@ -6,8 +6,8 @@ from typing import Annotated, Any, Self, TypeAlias
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from hestondv.errors import refusal
-from hestondv.models.base import Count, Frozen, Number, when_set
-from hestondv.models.options import Option, When
+from hestondv.models.base import Frozen, Number, when_set
+from hestondv.models.options import Label, Option, When
 
 LARGEST_VOL = 100.0
 MOST_WINGS = 9
@@ -55,7 +55,7 @@ class FxSmileQuote(Frozen):
     """When the currencies change hands, if after expiry: years, a date or a tenor."""
     weight: _Weight = 1.0
     """How much each of its options counts in a fit."""
-    id: str | Count | None = when_set()
+    id: Label | None = when_set()
     """Any label. It is echoed with each of its options."""
 
     @model_validator(mode="after")

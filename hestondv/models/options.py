@@ -47,6 +47,8 @@ Strike: TypeAlias = Annotated[
     _OneError('must be a finite number, a delta such as "25DC" or "10DP", or one of ATM, ATMF, ATMS and DNS'),
 ]
 
+Label: TypeAlias = Annotated[str | Count, _OneError("must be text or a whole number")]
+
 
 class Option(Frozen):
     """A European option on one unit of the underlying. Give either `strike` or `moneyness`."""
@@ -65,7 +67,7 @@ class Option(Frozen):
     delivery: When | None = when_set()
     """When the asset and the strike change hands, if after expiry: years from today, a date, or a tenor from
     today. The forward and the discount factor run to it."""
-    id: str | Count | None = when_set()
+    id: Label | None = when_set()
     """Any label. It is echoed in the result."""
     notional: Number | None = when_set(ge=-1e18, le=1e18)
     """Units of the underlying, negative when short. It adds `value` to the result."""

@@ -8,8 +8,8 @@ from typing import Any, Literal
 from pydantic import Field
 
 from hestondv.errors import parse
-from hestondv.models.base import LONGEST_EXPIRY, Count, Frozen, Notice, Number, when_set
-from hestondv.models.options import OptionType
+from hestondv.models.base import LONGEST_EXPIRY, Frozen, Notice, Number, when_set
+from hestondv.models.options import Label, OptionType
 from hestondv.pricing.bachelier import normal_deviation
 from hestondv.pricing.black import black_deviation
 
@@ -35,7 +35,7 @@ class PriceQuote(Frozen):
     """Call or put."""
     discount: Number = Field(default=1.0, gt=0, le=_LARGEST)
     """Today's value of 1 paid with the payoff."""
-    id: str | Count | None = when_set()
+    id: Label | None = when_set()
     """Any label. It is echoed in the result."""
 
 

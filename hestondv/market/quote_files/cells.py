@@ -13,7 +13,7 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("’‘ʼ", "'")
     | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff\x1a")
 )
-_LONGEST_TEXT = 200
+LONGEST_TEXT = 200
 
 
 class Unreadable(ValueError):
@@ -44,7 +44,7 @@ class Cell(NamedTuple):
     @property
     def plain(self) -> str:
         """The text in lower case, without typographic forms or the marks that keep it as text in Excel."""
-        text = self.text[:_LONGEST_TEXT]
+        text = self.text[:LONGEST_TEXT]
         if not text.isascii():
             text = unicodedata.normalize("NFKC", text).translate(_PLAIN)
         return " ".join(re.sub(r"""^="(.*)"$|^'(.*?)'?$""", r"\1\2", text).casefold().split())
@@ -81,5 +81,5 @@ def quoted(text: str) -> str:
 
 def skipped_row(row: Row, why: str) -> Notice:
     """The notice for a row that gave no quote."""
-    text = quoted(" | ".join(cell.text for cell in row.values()))
+    text = quoted(" | ".join(cell.text[:LONGEST_TEXT] for cell in row.values()))
     return Notice(code="skipped_row", detail=f"row {row_number(row)} ({text}) was skipped: {why}")

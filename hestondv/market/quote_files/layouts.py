@@ -18,6 +18,7 @@ from hestondv.market.quote_files.headings import (
     unit_of,
 )
 from hestondv.market.quote_files.numbers import is_number
+from hestondv.market.quote_files.settings import MOST_CELLS, MOST_QUOTES
 from hestondv.market.quote_files.times import is_date_or_tenor
 from hestondv.models.base import Notice
 
@@ -42,6 +43,7 @@ def records_of(rows: Sequence[Row], header: Header, notices: list[Notice]) -> li
     """Every quote's cells. Each row, column or cell that is left out adds a notice."""
     notices += [skipped_row(row, "it is above the headings") for row in rows[: header.position]]
     titles = rows[header.position]
+    _check_size(len(rows) - header.position - 1, len(titles), header)
     body = list(_body(rows[header.position + 1 :], titles, header.corner, notices))
     if header.layout == "grid":
         return list(_grid(titles, body, header.corner, notices))
@@ -51,9 +53,20 @@ def records_of(rows: Sequence[Row], header: Header, notices: list[Notice]) -> li
     return [record for record in found if record]
 
 
+def _check_size(height: int, width: int, header: Header) -> None:
+    """Gaps count too, because each costs a notice."""
+    places = height * (width - 1 if header.layout == "grid" else 1)
+    if places > 2 * MOST_QUOTES or height * width > MOST_CELLS:
+        raise Unreadable(
+            f"the table has {height:,} rows of {width} columns; the most is {MOST_QUOTES:,} quotes"
+        )
+
+
 def _body(rows: Sequence[Row], titles: Row, corner: int, notices: list[Notice]) -> Iterator[Row]:
     """The rows that are meant as data."""
     repeated = [cell.plain for cell in titles.values()]
+    unheaded: dict[int, None] = {}
+    last_column = max(titles)
     for row in rows:
         first = next(iter(row.values()))
         if [cell.plain for cell in row.values()] == repeated:
@@ -67,20 +80,22 @@ def _body(rows: Sequence[Row], titles: Row, corner: int, notices: list[Notice]) 
         elif first.plain.rstrip(":") in _SUMMARIES and not _is_label(first, titles):
             notices.append(skipped_row(row, "it sums up the others"))
         elif len(row) == 1 and re.search(
-            r"[0-9a-z%][,;\t|] ?[-0-9].*[,;\t|] ?[-0-9]", first.text, re.IGNORECASE
+            r"[0-9a-z%][,;\t|] ?[-0-9].*[,;\t|] ?[-0-9]", first.text[:200], re.IGNORECASE
         ):
             raise first.fault("holds a whole row; use the same delimiter as in the headings")
         elif len(row) == 1 and not is_axis_value(first):
             notices.append(skipped_row(row, "it is a note"))
         else:
             for column, cell in row.items():
-                if column > max(titles) and not cell.blank:
+                if column > last_column and not cell.blank:
                     raise cell.fault("has no heading; if a decimal comma split a number, put it in quotes")
                 if corner and column > corner and cell_of(titles, column).blank and is_number(cell):
                     raise cell_of(titles, column).fault("needs the expiry or the strike of the vols below it")
                 if column not in titles and column != corner and not cell.blank:
-                    _ignore(cell._replace(row=row_number(titles), text=""), "it has no heading", notices)
+                    unheaded[column] = None
             yield row
+    for column in unheaded:
+        _ignore(cell_of(titles, column), "it has no heading", notices)
 
 
 def _is_label(cell: Cell, titles: Row) -> bool:
@@ -94,9 +109,7 @@ def _is_comment(row: Row, titles: Row) -> bool:
 
 
 def _ignore(title: Cell, why: str, notices: list[Notice]) -> None:
-    notice = Notice(code="ignored_column", detail=f"the column of {title} was ignored: {why}")
-    if notice not in notices[:2000]:
-        notices.append(notice)
+    notices.append(Notice(code="ignored_column", detail=f"the column of {title} was ignored: {why}"))
 
 
 def _columns(titles: Row, notices: list[Notice], *, smiles: bool) -> dict[int, Heading]:
@@ -160,8 +173,7 @@ def _quote(row: Row, columns: dict[int, Heading], notices: list[Notice]) -> Reco
         for entry in spare:
             entries.remove(entry)
             detail = f"in rows that give both, {used.heading.role} was read and {entry.heading.role} ignored"
-            if (notice := Notice(code="ignored_column", detail=detail)) not in notices[:2000]:
-                notices.append(notice)
+            notices.append(Notice(code="ignored_column", detail=detail))
     return Record(f"row {row_number(row)}", entries)
 
 

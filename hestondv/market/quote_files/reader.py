@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from hestondv.errors import FieldError, InvalidRequest, invalid, parse
-from hestondv.market.quote_files.cells import Cell, Row, Unreadable, quoted
+from hestondv.market.quote_files.cells import LONGEST_TEXT, Cell, Row, Unreadable, quoted
 from hestondv.market.quote_files.headings import STRIKE_ROLES, TIME_UNITS, find_header
 from hestondv.market.quote_files.layouts import Record, records_of
 from hestondv.market.quote_files.numbers import NumberReader
@@ -81,12 +81,12 @@ def read_quotes(
         quotes = _quotes(records, settings, delimiter, spot, notices)
     except Unreadable as error:
         raise invalid(at, f"{', '.join(source)}: {error}" if source else str(error)) from None
+    notices = list(dict.fromkeys(notices + _repeats(quotes, records)))
     found = QuoteFile(quotes, notices, [", ".join([*source, record.place]) for record in records])
     try:
         parse(_Quotes, {"quotes": quotes})
     except InvalidRequest as error:
         raise found.located(InvalidRequest(*error.errors[:_MOST_ERRORS]), at=at) from None
-    notices += _repeats(quotes, records)
     return found
 
 
@@ -153,12 +153,18 @@ def _quotes(
             elif role == "weight":
                 quote[role] = float(numbers.read(cell).value)
             elif role in ("id", "type"):
-                quote[role] = cell.text if role == "id" else option_type
+                quote[role] = _label(cell) if role == "id" else option_type
             else:
                 quote[role] = vols.read(entry)
         return quote | ({"wings": sorted(wings.values(), key=lambda wing: -wing["delta"])} if wings else {})
 
     return [quote_of(record) for record in records]
+
+
+def _label(cell: Cell) -> str:
+    if len(cell.text) > LONGEST_TEXT:
+        raise cell.fault(f"is too long for a label: the most is {LONGEST_TEXT} characters")
+    return cell.text
 
 
 def _option_type(cell: Cell) -> str:

@@ -94,6 +94,7 @@ class TimeReader:
     ) -> None:
         self._settings, self._numbers, self._notices = settings, numbers, notices
         self._dates = {cell: readings for cell in cells if (readings := _date_readings(cell))}
+        self._noted: set[str] = set()
         self._shown: dict[str, Cell] = {}
         for cell, readings in self._dates.items():
             fitting = [order for order in ("day_first", "month_first") if readings.get(order)]
@@ -162,7 +163,8 @@ class TimeReader:
         return day
 
     def _note(self, code: str, opening: str, cell: Cell, ending: str) -> None:
-        if not any(notice.code == code and notice.detail.startswith(opening) for notice in self._notices):
+        if code not in self._noted:
+            self._noted.add(code)
             self._notices.append(Notice(code=code, detail=f"{opening} {cell} {ending}"))
 
 

@@ -15,7 +15,7 @@ _POWERS = {"decimal": 0, "percent": -2, "bp": -4}
 _LEVELS = ("implied_vol", "atm")
 _SURELY_PERCENT = 5  # no surface has every vol above 100% and some above 500%
 _LARGEST_SHARE = 10  # strikes over forward; beyond it they are in percent
-_FAR_FROM_SPOT = 5
+_FAR_FROM_SPOT = 3
 
 
 def _either(cell: Cell, value: Decimal) -> Exception:
@@ -101,9 +101,11 @@ class StrikeReader:
         self._ranges = {role: (min(values), max(values)) for role, values in self._bare.items()}
         if "strike" in self._ranges and self._setting is None and spot is not None and spot > 0:
             (lowest, cell), (highest, _) = self._ranges["strike"]
-            if lowest > spot * _FAR_FROM_SPOT or highest < spot / _FAR_FROM_SPOT:
+            like_shares = any(lowest < whole < highest for whole in (1, 100))
+            reach = 1 if like_shares else _FAR_FROM_SPOT
+            if lowest > spot * reach or highest < spot / reach:
                 raise cell.fault(
-                    f"and all other strikes are far from the spot, {spot:g}; "
+                    f"and all other strikes lie to one side of the spot, {spot:g}, so they may not be prices; "
                     "set strike_unit to price, of_forward or of_spot"
                 )
 

@@ -13,6 +13,8 @@ from hestondv.market.quote_files.cells import Cell, Row, Unreadable, quoted
 from hestondv.market.quote_files.settings import MOST_CELLS
 
 _MOST_PARTS = 500
+_MOST_SHEETS = 20
+_LONGEST_CELL = 32_767  # characters, as in Excel
 _MOST_UNPACKED = 20_000_000  # bytes
 _MOST_DATA_TAGS = 600_000
 _MOST_OTHER_TAGS = 40_000  # styles and the like, which cost far more each
@@ -77,6 +79,8 @@ def _read_sheets(data: bytes, wanted: str | None) -> dict[str, list[Row]]:
     sheets = reader.wb.worksheets
     if wanted is None:
         chosen = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+        if len(chosen) > _MOST_SHEETS:
+            raise Unreadable(f"the workbook has {len(chosen)} sheets; set sheet to the one with the quotes")
     elif not (chosen := [sheet for sheet in sheets if sheet.title.casefold() == wanted.casefold()]):
         names = ", ".join(quoted(sheet.title) for sheet in sheets[:20])
         raise Unreadable(f"the setting sheet is {quoted(wanted)}, but the sheets are {names}")
@@ -113,6 +117,8 @@ def _rows(sheet: Any, budget: _Budget) -> dict[int, Row]:
 
 def _cell(row: int, column: int, source: Any) -> Cell:
     value = source.value
+    if isinstance(value, str) and len(value) > _LONGEST_CELL:
+        raise Unreadable(_TOO_LARGE)
     if isinstance(value, date):
         return Cell(row, column, str(value).removesuffix(" 00:00:00"), value)
     if isinstance(value, bool) or not isinstance(value, float | int) or not math.isfinite(value):

@@ -104,6 +104,7 @@ def test_ambiguity_names_the_cell_and_the_setting(row, cell, setting, choice, ex
 def test_strikes_far_from_the_spot_are_not_taken_for_prices():
     text = "expiry,90,110\n1M,0.2,0.18"
     assert "strike_unit" in refusal(text, spot=5000.0)
+    assert "strike_unit" in refusal(text, spot=150.0)
     assert [quote["strike"] for quote in read(text, 5000.0, strike_unit="of_spot").quotes] == [4500, 5500]
     assert [quote["strike"] for quote in read(text, 100.0).quotes] == [90, 110]
 
@@ -193,6 +194,7 @@ def test_faults_are_named(text, words):
 def test_limits():
     assert "larger than" in refusal(" " * (LARGEST_FILE + 1))
     assert "the most is 10,000" in refusal("expiry,strike,vol\n" + "1M,1,0.2\n" * 10_001)
+    assert "the most is 10,000" in refusal("expiry" + ",1" * 400 + "\n1M,0.2" * 1000)
     assert "unknown" in refusal(CLEAN, encoding="zip")
 
 
