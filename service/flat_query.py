@@ -1,7 +1,7 @@
 """A price request written as a query string, which is all that a spreadsheet's cell can send."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -11,6 +11,8 @@ from hestondv.models.base import Frozen
 from hestondv.models.options import OptionType
 from service.bodies import decode
 from service.settings import Settings
+
+_NumberOrTerm = Annotated[float | str, Field(union_mode="left_to_right")]
 
 _HESTON = ("v0", "kappa", "theta", "xi", "rho", "vol", "mean_reversion", "vol_of_vol")
 _CORRELATIONS = (
@@ -42,14 +44,14 @@ class ValueQuery(Frozen):
 
     field: str = "price"
     """The number to return, named as its CSV column is: `price`, `implied_vol`, `forward`, `greeks.delta`."""
-    expiry: float = Field(json_schema_extra={"example": 10})
-    """Time to expiry, in years."""
-    strike: float | None = _example(135)
-    """Strike, in price units."""
+    expiry: _NumberOrTerm = Field(json_schema_extra={"example": 10})
+    """Time to expiry, in years. A date or a tenor needs a `market` that has a `valuation_date`."""
+    strike: _NumberOrTerm | None = _example(135)
+    """Strike, in price units, or a term such as `ATMF`. A delta needs a `market` that has `conventions`."""
     moneyness: float | None = None
     """Strike over forward, in place of `strike`."""
-    type: OptionType = "call"
-    """Call or put."""
+    type: OptionType | None = None
+    """Call or put. By default a call, unless the strike is a put's delta."""
     method: Method | Literal["auto"] = "auto"
     """`auto` is the most accurate deterministic method that the model has."""
     spot: float | None = _example(100)

@@ -26,7 +26,7 @@ class Settings(BaseSettings):
     max_expiries: PositiveInt = 1_000
     max_knots: PositiveInt = 5_000
     max_assets: PositiveInt = 200
-    max_request_work: PositiveInt = 2_000_000
+    max_request_work: PositiveInt = 5_000_000
     max_in_flight: PositiveInt = 256
 
     @field_validator("api_keys")

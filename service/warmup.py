@@ -38,10 +38,15 @@ def _main_calls() -> Iterator[Call]:
 
 
 def _other_calls() -> Iterator[Call]:
+    from hestondv.operations.local_vols import local_vols
+
     for name, example in openapi_examples("prices").items():
         if name not in _MAIN_EXAMPLES:
             request = example["value"]
             yield partial(hestondv.price, request | {"options": request["options"][:1]})
+    for route, operation in (("projections", hestondv.project), ("local-vols", local_vols)):
+        for example in openapi_examples(route).values():
+            yield partial(operation, example["value"])
 
 
 class WarmUp:

@@ -35,12 +35,14 @@ def _obstacles(request: Request) -> dict[str, str | None]:
     return {"warm_up": request.app.state.warm_up.obstacle, **request.app.state.jobs.checks()}
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def health() -> Health:
     """200 while the process answers, whatever the state of its store or cluster."""
     return Health()
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses={503: {"description": "Not ready. `detail` names each check that fails."}})
 async def readiness(request: Request) -> Readiness:
     """200 once the first price will be fast, and while the job store and any cluster can be reached."""

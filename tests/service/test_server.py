@@ -64,6 +64,9 @@ def test_a_life_from_start_to_sigterm():
         assert client.post("/v1/prices", json=example(), headers={"X-Request-ID": "first"}).status_code == 200
         client.get(f"/v1/value?token={KEY}")
         client.get(f"/{KEY}")
+        # A caller that is still sending must get the refusal, and not a reset connection.
+        assert client.post("/v1/prices", content=b" " * 2**25).status_code == 413
+        assert client.post("/v1/prices", content=iter([b" " * 2**20] * 32)).status_code == 413
         job = client.post("/v1/benchmarks", json=example() | {"paths": 2**26, "backend": "numpy"}).json()
         assert client.post("/v1/prices", json=example()).status_code == 200
         with ThreadPoolExecutor() as pool:

@@ -1,4 +1,5 @@
 import json
+import math
 
 import pytest
 
@@ -38,6 +39,17 @@ def test_a_two_rate_hybrid_fits_in_a_url_flat_or_as_json(api):
         response = api.get("/v1/value", params=parameters | wanted)
         assert float(response.text) == expected
         assert len(str(response.url)) < 1024
+
+
+def test_desk_terms_can_stand_for_numbers(api):
+    market = {"spot": 100, "domestic_curve": 0.05, "valuation_date": "2026-01-15", "day_count": "Act/365F"}
+    query = HESTON | {
+        "market": json.dumps(market),
+        "expiry": "2027-01-15",
+        "strike": "ATMF",
+        "field": "strike",
+    }
+    assert float(api.get("/v1/value", params=query).text) == pytest.approx(100 * math.exp(0.05))
 
 
 def test_a_greek_is_a_field(api):
