@@ -1,167 +1,147 @@
 """Where to integrate: the lines Re s = power that serve a smile's strikes, and how far along each to go.
 
 Strikes near the money share the line at ½ (Lewis 2001). A far strike's price is a tiny remainder of the integral on
-that line, so it gets one near its saddle point (Lord and Kahl 2007). These choices rest on a stand-in for the
-hybrid. A poor choice costs time, and the error estimate does not depend on it.
+that line, so it gets one nearer its saddle point (Lord and Kahl 2007). First guesses come from a stand-in: Heston
+with independent rates, its ln transform scaled to the hybrid's variance. A poor choice costs time or accuracy, and the
+error estimate shows it.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from hestondv._arrays import Floats, Records
 from hestondv._jit import compiled
-from hestondv.pricing.spectral.equation import follow_variance, typical_root
-from hestondv.pricing.spectral.timeline import Timeline, step_integral
-from hestondv.pricing.transform import (
-    LANES,
-    LOG_REAL,
-    S_IMAG,
-    S_REAL,
-    WORKSPACE,
-    log_moment,
-    log_transforms,
-)
-from hestondv.tables.hybrid import ETA_ASSET, ETA_SQUARED
+from hestondv.pricing.spectral.inversion import heston_logs
+from hestondv.pricing.spectral.lanes import WIDTH
+from hestondv.pricing.spectral.problem import Grid, Problem
+from hestondv.pricing.transform import LANES, log_moment
 
 CENTRAL = 0.5
-UNDERFLOW = -1000.0
-"""A strike whose price has a logarithm below this is worth zero."""
 
-# How far, as a logarithm, the integrand may stand above its size at the strike's own saddle point.
-_LOSS_TO_OPEN, _LOSS_TO_SHARE = 1.5, 4.5
-_RUNGS = 400
-
-
-class StandIn(NamedTuple):
-    """Heston with independent rates, its ln transform multiplied by `share` to match the hybrid's variance."""
-
-    variance: float  # of ln S at expiry, roughly
-    rate_variance: float
-    share: float
-    largest_shape: float  # for the weight of the polynomials
-
-
-@compiled
-def stand_in(pieces: Records, start: float, timeline: Timeline) -> StandIn:
-    """Size up a hybrid from the mean path of its variance."""
-    _, moments = follow_variance(pieces, start, timeline, 0j)
-    own, crossed, rates, lowest, highest = 0.0, 0.0, 0.0, start, start
-    for step in range(len(timeline.lengths)):
-        vol, mean = pieces[timeline.pieces[step]].vol, moments[step, 1, 0].real
-        own += vol * vol * mean * timeline.lengths[step]
-        root = typical_root(moments[step, 1, 0], moments[step, 1, 1]).real
-        crossed += 2 * vol * root * step_integral(timeline, step, ETA_ASSET)
-        rates += step_integral(timeline, step, ETA_SQUARED)
-        low = mean * mean * mean / (mean * mean + 4 * moments[step, 1, 1].real + 1e-300)
-        lowest, highest = min(lowest, low), max(highest, mean)
-    rates = max(rates, 0.0)
-    share = max(1 + crossed / (own + rates + 1e-300), 0.01)
-    # A weight with a large shape ignores small variances, so it suits only paths that stay in a narrow band.
-    return StandIn(share * (own + rates), rates, share, max(1.0, 8 * lowest / (highest + 1e-300)))
-
-
-@compiled
-def _log_moment(pieces: Records, start: float, expiry: float, proxy: StandIn, power: float) -> float:
-    of_rates = 0.5 * power * (power - 1) * proxy.rate_variance
-    return proxy.share * (log_moment(pieces, start, 1.0, expiry, power) + of_rates)
+_UNDERFLOW = -800.0  # a price with a logarithm below this is zero
+# How far, as a logarithm, a strike's error may stand above what its best line would give.
+_LOSS_TO_OPEN, _LOSS_TO_SHARE = 1.5, 5.0
+_RUNGS = 100
+_FREQUENCY_STEPS = 1.2 ** np.arange(2 * LANES)
 
 
 @compiled
 def _ladder(
-    pieces: Records, start: float, expiry: float, proxy: StandIn, side: float, furthest: float
-) -> tuple[Floats, Floats]:
-    """Powers from ½ out to the saddle point of the furthest strike on one side, and their ln moments."""
-    powers, logs = np.empty(_RUNGS), np.empty(_RUNGS)
-    powers[0], logs[0] = CENTRAL, _log_moment(pieces, start, expiry, proxy, CENTRAL)
-    count, stride, slope = 1, max(0.5 / math.sqrt(proxy.variance), 0.75), 0.0
-    for _ in range(_RUNGS - 1):
-        power = powers[count - 1] + side * stride
-        if abs(power - CENTRAL) < 0.52:  # too near the pole
-            break
-        value = _log_moment(pieces, start, expiry, proxy, power)
-        rise = value - logs[count - 1]
-        if not rise - slope * stride < 2 and stride > 1e-4 * abs(power):
-            stride *= 0.5
-            continue
-        if not math.isfinite(value):
-            break
-        powers[count], logs[count] = power, value
-        count += 1
-        stride, slope = stride * (2.0 if rise - slope * stride < 0.5 else 1.0), rise / stride
-        if slope > furthest or value + (1 - power) * side * slope < 1.2 * UNDERFLOW:
-            break
-    return powers[:count], logs[:count]
-
-
-@compiled
-def choose_powers(
-    pieces: Records, start: float, expiry: float, proxy: StandIn, log_strikes: Floats
-) -> tuple[Floats, Floats]:
-    """Each strike's line, NaN where its price underflows; and ln of Chernoff's bound on its price."""
-    count = len(log_strikes)
-    chosen, bounds = np.empty(count), np.empty(count)
-    for side in (-1.0, 1.0):
-        outermost = count - 1 if side > 0 else 0
-        powers, logs = _ladder(pieces, start, expiry, proxy, side, side * log_strikes[outermost])
-        rung = -1
-        for rank in range(count):
-            index = outermost - int(side) * rank
-            k = log_strikes[index]
-            if (k >= 0) != (side > 0):
-                break
-            bound = min(k, 0.0)
-            for other in range(len(powers)):
-                bound = min(bound, logs[other] + (1 - powers[other]) * k)
-            bounds[index], chosen[index] = bound, math.nan
-            if bound < UNDERFLOW:
-                continue
-            best = math.inf
-            for other in range(len(powers)):
-                best = min(best, logs[other] + (1 - powers[other]) * k)
-            if logs[0] + CENTRAL * k < best + _LOSS_TO_SHARE:
-                rung = 0
-            elif rung < 0 or logs[rung] + (1 - powers[rung]) * k > best + _LOSS_TO_SHARE:
-                rung = 0
-                while logs[rung] + (1 - powers[rung]) * k > best + _LOSS_TO_OPEN:
-                    rung += 1
-            chosen[index] = powers[rung]
-    return chosen, bounds
-
-
-@compiled
-def measure_line(
     pieces: Records,
     start: float,
     expiry: float,
-    proxy: StandIn,
-    power: float,
-    negligible: float,
-    stress: float,
-) -> tuple[float, float, float]:
-    """A line's ln moment; the frequency up to which little changes; and the one past which nothing matters.
+    rate_variance: float,
+    share: float,
+    stride: float,
+    reach: float,
+) -> tuple[Floats, Floats, Floats]:
+    """Powers from ½ in the direction of `stride`, out to the stand-in's saddle point for |ln strike| = `reach`.
 
-    `negligible` is ln of the tail that may be dropped, and `stress` is as in `refinement.Goal`.
+    Also returns the ln moments of Heston's model and of the stand-in.
     """
-    level, width = _log_moment(pieces, start, expiry, proxy, power), 2 / math.sqrt(proxy.variance)
-    for _ in range(200):
-        above = log_moment(pieces, start, 1.0, expiry, power + width)
-        if math.isfinite(above + log_moment(pieces, start, 1.0, expiry, power - width)):
+    powers, hestons, logs = np.empty(_RUNGS), np.empty(_RUNGS), np.empty(_RUNGS)
+    count, power, slope, side = 0, CENTRAL, 0.0, math.copysign(1.0, stride)
+    for _ in range(3 * _RUNGS):
+        heston = log_moment(pieces, start, 1.0, expiry, power)
+        value = share * (heston + 0.5 * power * (power - 1) * rate_variance)
+        bend = value - logs[count - 1] - slope * abs(stride) if count else 1.0
+        if not bend < 4 + 0.02 * abs(value) or not math.isfinite(value):
+            stride *= 0.5
+        else:
+            if count:
+                slope = (value - logs[count - 1]) / abs(stride)
+            powers[count], hestons[count], logs[count] = power, heston, value
+            count += 1
+            stride *= 2.0 if bend < 1 else 1.0
+            if count == _RUNGS or slope > reach or value + (1 - power) * side * slope < 2 * _UNDERFLOW:
+                break
+        if count == 0 or abs(stride) < 1e-4 * abs(power) or abs(powers[count - 1] + stride - CENTRAL) < 0.52:
             break
-        width *= 0.7
-    work, frequency = np.empty(WORKSPACE), 1.5 * width
-    for _ in range(10):
-        for lane in range(LANES):
-            work[S_REAL + lane], work[S_IMAG + lane] = power, frequency
-            frequency *= 1.2
-        log_transforms(pieces, start, 1.0, expiry, work)
-        for lane in range(LANES):
-            u = work[S_IMAG + lane]
-            size = work[LOG_REAL + lane] + 0.5 * (power * (power - 1) - u * u) * proxy.rate_variance
-            if (
-                level + min(proxy.share, 1.0) * (size - level / proxy.share) + math.log(1 / u + stress * u)
-                < negligible
-            ):
-                return level, width, u
-    return level, width, frequency
+        power = powers[count - 1] + stride
+    return powers[:count], hestons[:count], logs[:count]
+
+
+@compiled
+def _assign(
+    powers: Floats, logs: Floats, penalties: Floats, log_strikes: Floats, chosen: Floats, bounds: Floats
+) -> bool:
+    """Give a rung to each strike on one side, the outermost first. Do they all share the central line?"""
+    rung, central = -1, True
+    for rank in range(len(log_strikes)):
+        index = rank if log_strikes[0] < 0 else len(log_strikes) - 1 - rank
+        k = log_strikes[index]
+        bounds[index], chosen[index], best = min(k, 0.0), math.nan, math.inf
+        for other in range(len(powers)):
+            size = logs[other] + (1 - powers[other]) * k
+            bounds[index], best = min(bounds[index], size), min(best, size + penalties[other])
+        if bounds[index] < _UNDERFLOW:
+            central = False
+            continue
+        if logs[0] + CENTRAL * k < best + _LOSS_TO_SHARE:
+            rung = 0
+        elif rung < 0 or logs[rung] + (1 - powers[rung]) * k + penalties[rung] > best + _LOSS_TO_SHARE:
+            rung = 0
+            while logs[rung] + (1 - powers[rung]) * k + penalties[rung] > best + _LOSS_TO_OPEN:
+                rung += 1
+        chosen[index], central = powers[rung], central and rung == 0
+    return central
+
+
+def _try_rungs(problem: Problem, powers: Floats, hestons: Floats) -> tuple[Floats, Floats]:
+    """The hybrid's own ln moments as far out as they can be had, and a penalty for each that converges slowly.
+
+    Near a moment explosion the weighted paths run to huge variances, where the ratio to Heston is far from mild.
+    """
+    padded = np.resize(powers, -(-len(powers) // WIDTH) * WIDTH).astype(complex)
+    coarse, fine = (problem.solve(grid, padded)[: len(powers)] for grid in (Grid(1, 1), Grid(2, 2)))
+    doubts = np.maximum.accumulate(np.abs(fine - coarse) + np.abs(fine.imag))
+    count = max(int((doubts < 1).sum()), 1)
+    logs, penalties = hestons[:count] + fine.real[:count], 2 * np.log1p(doubts[:count] / 1e-3)
+    return np.nan_to_num(logs), np.nan_to_num(penalties - penalties[0])
+
+
+def choose_powers(problem: Problem, log_strikes: Floats) -> tuple[Floats, Floats, dict[float, float]]:
+    """Each strike's power, NaN where its price underflows; ln of Chernoff's bound on it; ln moments by power."""
+    outline, (chosen, bounds), levels = problem.outline, np.empty((2, len(log_strikes))), {}
+    first, puts = log_strikes.searchsorted(-math.inf, "right"), log_strikes.searchsorted(0.0)
+    chosen[:first] = math.nan
+    stride = max(1 / math.sqrt(outline.variance), 0.75)
+    for side, rows in ((-1, slice(first, puts)), (1, slice(puts, len(log_strikes)))):
+        if rows.start == rows.stop:
+            continue
+        reach = 2 * abs(log_strikes.item(rows.start if side < 0 else -1))
+        ladder = _ladder(*problem.heston, outline.rate_variance, outline.share, side * stride, reach)
+        powers, hestons, logs = ladder
+        if not _assign(powers, logs, np.zeros(len(logs)), log_strikes[rows], chosen[rows], bounds[rows]):
+            logs, penalties = _try_rungs(problem, powers, hestons)
+            powers = powers[: len(logs)]
+            _assign(powers, logs, penalties, log_strikes[rows], chosen[rows], bounds[rows])
+        levels.update(zip(powers.tolist(), logs.tolist(), strict=True))
+    return chosen, bounds, levels
+
+
+def line_width(problem: Problem, power: float) -> float:
+    """The frequency up to which the transform changes little. A moment explosion nearby makes it small."""
+    pieces, start, expiry = problem.heston
+    width = 2 / math.sqrt(problem.outline.variance)
+    while width > 1e-9 and not all(
+        math.isfinite(log_moment(pieces, start, 1.0, expiry, power + side * width)) for side in (-1, 1)
+    ):
+        width *= 0.6
+    return width
+
+
+def first_cutoff(problem: Problem, power: float, width: float, negligible: float, stress: float) -> float:
+    """The frequency past which the stand-in's integral is below e^negligible times its moment."""
+    outline, u = problem.outline, 1.5 * width * _FREQUENCY_STEPS
+    for _ in range(6):
+        powers = power + 1j * u
+        powers[0] = complex(power, 1e-3 * width)
+        logs = heston_logs(*problem.heston, powers).real
+        decays = min(outline.share, 1.0) * (logs - logs[0] - 0.5 * outline.rate_variance * u * u)
+        beyond = (decays + np.log(1 / u + stress * u) < negligible)[1:]
+        if beyond.any():
+            return u.item(beyond.argmax() + 1)
+        u = u.item(-1) * _FREQUENCY_STEPS
+    return u.item(0)

@@ -11,13 +11,13 @@ Going back in time from w = 1,
     gain = push·B + s(s − 1)·vol·eta_asset
 """
 
-import cmath
 import math
 
 import numpy as np
 
 from hestondv._arrays import Complexes, Floats, Records
 from hestondv._jit import compiled
+from hestondv.pricing.simd import principal_root, reciprocal, squared_size
 from hestondv.pricing.spectral.basis import DERIVATIVE, DIFFUSION, OVER_Y, STRETCH
 from hestondv.pricing.spectral.lanes import set_lane
 from hestondv.pricing.spectral.timeline import MIDDLE_STAGE, STAGE_TIMES, STAGES, TABLEAU, Timeline
@@ -26,8 +26,10 @@ from hestondv.tables.hybrid import EPSILON, ETA_ASSET, ETA_SQUARED, ETA_VARIANCE
 POSITION, IDENTITY, TERMS = 4, 5, 6
 """After the four matrices of `basis` come multiplication by y and by a constant."""
 
-# Rounding error grows like the reciprocal of the shape.
-_SMALLEST_SHAPE = 1e-2
+
+@compiled
+def _size(number: complex) -> float:
+    return math.sqrt(squared_size(number))
 
 
 @compiled
@@ -41,7 +43,9 @@ def _riccati(pieces: Records, timeline: Timeline, s: complex) -> tuple[Complexes
         noise, xi_squared = piece.vol * piece.xi, piece.xi * piece.xi
         if step == 0 or timeline.pieces[step] != timeline.pieces[step - 1]:
             spread = noise * (1 - piece.rho) * (1 + piece.rho)
-            root = cmath.sqrt(piece.kappa**2 + s * noise * (noise - 2 * piece.kappa * piece.rho - s * spread))
+            root = principal_root(
+                piece.kappa**2 + s * noise * (noise - 2 * piece.kappa * piece.rho - s * spread)
+            )
         b, q = piece.kappa - piece.rho * noise * s, 0.5 * piece.vol**2 * s * (s - 1)
         b_values[step, 0] = latest
         for stage in range(1, STAGES):
@@ -50,12 +54,16 @@ def _riccati(pieces: Records, timeline: Timeline, s: complex) -> tuple[Complexes
             if abs(exponent.real) + abs(exponent.imag) < 1e-3:
                 span = duration * (1 - exponent * (0.5 - exponent * (1 / 6 - exponent * (1 / 24))))
             else:
-                span = (1 - cmath.exp(-exponent)) / root
+                decay = math.exp(-exponent.real)
+                lost = complex(1 - decay * math.cos(exponent.imag), decay * math.sin(exponent.imag))
+                span = lost * reciprocal(root)
             denominator = 1 - 0.5 * span * (root - b + xi_squared * latest)
-            b_values[step, stage] = (latest + span * (q - 0.5 * latest * (b + root))) / denominator
+            b_values[step, stage] = (latest + span * (q - 0.5 * latest * (b + root))) * reciprocal(
+                denominator
+            )
             if stage == MIDDLE_STAGE:
                 for half in range(2):
-                    damping = 1 / (1 - 0.5 * span * (root - b + xi_squared * b_values[step, half]))
+                    damping = reciprocal(1 - 0.5 * span * (root - b + xi_squared * b_values[step, half]))
                     carriers[step, half, 0] = (1 - root * span) * damping * damping
                     carriers[step, half, 1] = span * damping
         latest = b_values[step, STAGES - 1]
@@ -65,8 +73,12 @@ def _riccati(pieces: Records, timeline: Timeline, s: complex) -> tuple[Complexes
 @compiled
 def typical_root(mean: complex, variance: complex) -> complex:
     """Roughly E √z, from the mean and variance of z."""
-    size = abs(mean)
-    return cmath.sqrt(mean) * (size / math.sqrt(size * size + 0.3 * abs(variance))) if size > 1e-150 else 0j
+    size = _size(mean)
+    return (
+        principal_root(mean) * (size / math.sqrt(size * size + 0.3 * _size(variance)))
+        if size > 1e-100
+        else 0j
+    )
 
 
 @compiled
@@ -91,45 +103,50 @@ def follow_variance(
 
 
 @compiled
-def weight_shapes(pieces: Records, count: int, largest: float) -> Floats:
-    """The shape of each piece's weight. Where it is held back, the rest of the drift stays in the equation."""
-    shapes = np.full(count, largest)
-    for index in range(count):
-        xi_squared = pieces[index].xi ** 2
-        if 2 * pieces[index].drift < largest * xi_squared:
-            shapes[index] = max(2 * pieces[index].drift / xi_squared, _SMALLEST_SHAPE)
-    return shapes
+def _area(start: float, timeline: Timeline, shapes: Floats, moments: Complexes) -> float:
+    """The square of the unit of x that makes the weight cover the paths at all times."""
+    area = 1e-100
+    for step in range(len(timeline.lengths)):
+        shape = shapes[timeline.pieces[step]]
+        for half in range(2):
+            mean, variance = _size(moments[step, half, 0]), _size(moments[step, half, 1])
+            area = max(
+                area, max(mean, start) / (shape + 30 / (10 + shape)), 0.45 * variance / (mean + 1e-150)
+            )
+    return area
 
 
 @compiled
 def fill_coefficients(
-    pieces: Records, start: float, timeline: Timeline, shapes: Floats, s: complex, rows: Floats, lane: int
-) -> tuple[float, complex]:
+    pieces: Records,
+    start: float,
+    timeline: Timeline,
+    shapes: Floats,
+    s: complex,
+    rows: Floats,
+    lane: int,
+    anchors: Floats,
+) -> complex:
     """Write one lane of the operator's coefficients times the step, by step, stage and term.
 
-    The operator acts in y = x/unit, where the unit fits the weight to the paths that matter at this s. The growth
-    of w at a typical x is taken out of it. Returns the unit, and the logarithm of all that was taken out.
+    The operator acts in y = x/unit, where the unit fits the weight to the paths that matter at this s. `anchors`
+    gets a typical y after each step, and last the y of time zero. The growth of w at a typical x is taken out of
+    the operator. Returns the logarithm of all that was taken out.
     """
     b_values, moments = follow_variance(pieces, start, timeline, s)
-    steps = len(timeline.lengths)
-    scale = max(start / (shapes[0] + 3), 1e-100)
-    for step in range(steps):
-        for half in range(2):
-            mean, variance = abs(moments[step, half, 0]), abs(moments[step, half, 1])
-            scale = max(scale, mean / (shapes[timeline.pieces[step]] + 3), 0.35 * variance / (mean + 1e-300))
-    unit, taken_out, convexity = math.sqrt(scale), 0j, s * (s - 1)
+    steps, area = len(timeline.lengths), _area(start, timeline, shapes, moments)
+    unit, taken_out, convexity = math.sqrt(area), 0j, s * (s - 1)
     for step in range(steps):
         piece, length = pieces[timeline.pieces[step]], timeline.lengths[step]
         xi_squared, typical = piece.xi**2, typical_root(moments[step, 1, 0], moments[step, 1, 1])
-        diffusion = xi_squared / (8 * scale)
-        surplus = 0.5 * piece.drift / scale - 2 * diffusion * shapes[timeline.pieces[step]]
+        anchors[step] = (typical.real if step < steps - 1 else math.sqrt(start)) / unit
+        diffusion = xi_squared / (8 * area)
+        surplus = 0.5 * piece.drift / area - 2 * diffusion * shapes[timeline.pieces[step]]
         for stage in range(STAGES):
             b, first = b_values[step, stage], (step * STAGES + stage) * TERMS
             reversion = piece.kappa - piece.rho * piece.vol * piece.xi * s - xi_squared * b
-            push = (
-                timeline.rates[step, stage, EPSILON]
-                + s * piece.xi * timeline.rates[step, stage, ETA_VARIANCE]
-            )
+            push = s * (piece.xi * timeline.rates[step, stage, ETA_VARIANCE])
+            push += timeline.rates[step, stage, EPSILON]
             gain = push * b + convexity * (piece.vol * timeline.rates[step, stage, ETA_ASSET])
             set_lane(rows, first + DIFFUSION, lane, complex(length * diffusion))
             set_lane(rows, first + OVER_Y, lane, complex(length * surplus))
@@ -139,4 +156,4 @@ def fill_coefficients(
             set_lane(rows, first + IDENTITY, lane, -length * gain * typical)
             growth = gain * typical + convexity * (0.5 * timeline.rates[step, stage, ETA_SQUARED])
             taken_out += growth * (length * TABLEAU[STAGES - 1, stage])
-    return unit, taken_out
+    return taken_out

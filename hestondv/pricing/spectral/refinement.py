@@ -1,98 +1,45 @@
 """The transform along one line, refined until its error is small enough.
 
-The ln ratio to Heston's transform, over s(s − 1), is smooth in v = asinh(u/width). It is solved for at a few
-Chebyshev points in v and interpolated. That leaves four sources of error: the polynomials in x, the time steps, the
-interpolation and the cutoff. Each is measured as the integral of the *absolute* change in the integrand, so no lucky
-cancellation can hide it, and the largest is refined first.
+There are four sources of error: the polynomials in x, the time steps, the interpolation between frequencies and
+the cutoff. Each is measured by the integral of the *absolute* change in the integrand, so that no lucky cancellation
+can hide it, and the largest is refined first.
 """
 
-import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from hestondv._arrays import Complexes, Floats
+from hestondv._jit import compiled
+from hestondv.pricing.spectral.interpolation import interpolate, nodes_on
 from hestondv.pricing.spectral.inversion import Line, heston_logs
-from hestondv.pricing.spectral.solver import log_ratios
-from hestondv.pricing.spectral.timeline import Timeline, lay_out
-from hestondv.tables.hybrid import HybridTable
+from hestondv.pricing.spectral.problem import NODES, Grid, Problem
 
-SIZES = (6, 9, 13, 18, 25, 34, 46)
-SPLITS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
-NODES = (8, 12, 16, 24, 32, 48, 64, 96)
+_SIZE, _SPLITS, _NODES, _CUTOFF = range(4)
+_UNKNOWN = 1e300
+_MOST_MOVES = 14
+_NEGLIGIBLE = 0.02
 
-_MOST_COEFFICIENTS = 40_000  # nodes × steps, which bounds the memory
-_MOST_EXTENSIONS = 12
-
-
-class Grid(NamedTuple):
-    """A discretisation, as positions in SIZES, SPLITS and NODES."""
-
-    size: int = 0
-    splits: int = 0
-    nodes: int = 0
+# One refinement divides the error by 10 to 100 as a rule, so what is left is well under half of the change.
+_LEFT_OVER = 0.5
 
 
-class Problem:
-    """One expiry of one hybrid, and the work that has been spent on it."""
-
-    def __init__(self, table: HybridTable, expiry: float, planned_expiry: float) -> None:
-        self.table, self.expiry, self.planned_expiry = table, expiry, planned_expiry
-        self.heston = (table.pieces, table.start, expiry)
-        self.work = 0.0
-        self._timelines: dict[int, Timeline] = {}
-
-    def timeline(self, splits: int) -> Timeline:
-        """The steps at a position in SPLITS."""
-        if splits not in self._timelines:
-            self._timelines[splits] = lay_out(self.table, self.expiry, self.planned_expiry, SPLITS[splits])
-        return self._timelines[splits]
-
-    def cost(self, grid: Grid) -> float:
-        """The rough number of multiplications in a solve, or infinity where there is no such grid."""
-        if grid.size >= len(SIZES) or grid.splits >= len(SPLITS) or grid.nodes >= len(NODES):
-            return math.inf
-        count = NODES[grid.nodes] * SPLITS[grid.splits] * len(self.timeline(0).lengths)
-        if count > _MOST_COEFFICIENTS and (grid.splits > 1 or grid.nodes > 1):
-            return math.inf
-        return 7.0 * count * (SIZES[grid.size] + 6) ** 3
-
-    def solve(self, grid: Grid, largest_shape: float, powers: Complexes) -> Complexes:
-        """ln of the hybrid's transform over Heston's."""
-        timeline, size = self.timeline(grid.splits), SIZES[grid.size]
-        return log_ratios(self.table.pieces, self.table.start, timeline, largest_shape, size, powers)
-
-
-class _Chebyshev(NamedTuple):
-    points: Floats  # the positive half of the points of the first kind, largest first
-    weights: Floats
-    to_series: Floats  # from real and imaginary parts in turn
-    to_tail: Floats  # the same, to what the last quarter of the series adds at the points
-
-
-@functools.cache
-def _chebyshev(count: int) -> _Chebyshev:
-    angles = (np.arange(count) + 0.5) * (0.5 * math.pi / count)
-    values = np.zeros((2 * count, 2 * count))
-    for parity in range(2):
-        values[parity::2, parity::2] = np.cos(np.outer(angles, np.arange(parity, 2 * count, 2)))
-    to_series = values.T * (2 / count)
-    to_series[0] *= 0.5
-    kept = 3 * count // 2
-    weights = np.sin(angles) * (0.5 / count)
-    return _Chebyshev(np.cos(angles), weights, to_series, values[:, kept:] @ to_series[kept:])
-
-
-def nodes_on(line: Line, grid: Grid) -> Complexes:
-    """The powers at which the equation is solved."""
-    reach = math.asinh(line.cutoff / line.width)
-    return line.power + (1j * line.width) * np.sinh(reach * _chebyshev(NODES[grid.nodes]).points)
-
-
-def interpolate(powers: Complexes, ratios: Complexes) -> Floats:
-    """The Chebyshev series through the solutions at `nodes_on`."""
-    return _chebyshev(len(powers)).to_series @ (ratios / (powers * (powers - 1))).view(np.float64)
+@compiled
+def _measure(
+    powers: Complexes, spacings: Floats, stress: float, logs: Complexes, tails: Floats, values: Complexes
+) -> tuple[float, float, float, Floats]:
+    """Replace `values` by e^logs. Returns the integrals of their change, of their size, and of their size times
+    the series' tail; and a bound on the integral beyond each node."""
+    change, total, interpolation, beyond = 0.0, 0.0, 0.0, np.empty(len(powers))
+    for node in range(len(powers)):
+        s, size = powers[node], math.exp(logs[node].real)
+        value = complex(size * math.cos(logs[node].imag), size * math.sin(logs[node].imag))
+        weight = spacings[node] * (1 + stress * s.imag * s.imag)
+        change += weight * abs(value - values[node]) / abs(s * (s - 1))
+        total += weight * size / abs(s * (s - 1))
+        interpolation += weight * size * tails[node]
+        values[node], beyond[node] = value, size * (1 / s.imag + stress * s.imag) / math.pi
+    return change, total, interpolation, beyond
 
 
 class Refinement:
@@ -101,12 +48,10 @@ class Refinement:
     The integrand counts 1 + stress·u² times over, which makes the derivatives in the strike converge too.
     """
 
-    def __init__(self, problem: Problem, line: Line, largest_shape: float, stress: float) -> None:
-        self.problem, self.line, self.largest_shape, self.stress = problem, line, largest_shape, stress
-        self.grid, self._extensions = Grid(), 0
-        self._errors = [math.inf] * 4  # in the order of a grid's fields, and then of the cutoff
-        self._place_nodes()
-        self._solve()
+    def __init__(self, problem: Problem, line: Line, stress: float) -> None:
+        self.problem, self.line, self.stress = problem, line, stress
+        self.grid, self._moves, self._errors = Grid(), 0, [_UNKNOWN] * 4
+        self._solve(_NODES)
 
     @property
     def error(self) -> float:
@@ -115,54 +60,59 @@ class Refinement:
 
     def improve(self, goal: float, budget: float) -> bool:
         """Refine until the error is within `goal`, or the budget or the grids run out. Was anything done?"""
-        began = self.problem.work
-        while self.error > goal and self._refine_worst(goal, budget):
+        began, goal = self.problem.work, max(goal, 1e-15 * min(self._total, 1.0))
+        while self.error > goal and (self._trim(goal) or self._refine_worst(goal, budget)):
             pass
         return self.problem.work > began
 
     def _refine_worst(self, goal: float, budget: float) -> bool:
         errors = self._errors
-        for source in sorted(range(4), key=lambda source: -errors[source]):
-            if errors[source] < 0.1 * max(goal, max(errors)) and math.isfinite(max(errors)):
-                break
-            grid = Grid(*(level + (field == source) for field, level in enumerate(self.grid)))
-            first_check = source < 2 and self.grid[source] == 0
-            if self.problem.work + self.problem.cost(grid) > budget and not first_check:
+        # Rough solutions look like a rough function and a heavy tail, so they are mended first.
+        rough = max(errors[_SIZE], errors[_SPLITS]) > max(0.01 * min(self._total, 1.0), goal)
+        for source in sorted(range(4), key=lambda source: (rough and source >= _NODES, -errors[source])):
+            if errors[source] < 0.1 * goal or (not rough and errors[source] < 0.01 * max(errors)):
                 continue
-            if source == 3:
-                if self._extensions == _MOST_EXTENSIONS:
-                    continue
-                self._extensions += 1
-                self.line = self.line._replace(cutoff=1.5 * self.line.cutoff)
-            self.grid, before = grid, self._values
-            if source >= 2:
-                self._place_nodes()
-            self._solve()
-            if source < 2:
-                errors[source] = _finite(self._weights @ np.abs(self._values - before))
-            return True
+            grid = Grid(*(level + (field == source) for field, level in enumerate(self.grid)))
+            first_check = source < _NODES and self.grid[source] == 0
+            if not first_check and self.problem.work + self.problem.cost(grid) > budget:
+                continue
+            if source != _CUTOFF:
+                self.grid = grid
+                self._solve(source)
+                return True
+            if self._move_cutoff(self.line.cutoff * (1.15 + 0.1 * self._moves)):
+                return True
         return False
 
-    def _place_nodes(self) -> None:
-        line = self.line
-        self.powers = nodes_on(line, self.grid)
-        self._heston = heston_logs(*self.problem.heston, self.powers) - line.level
-        self._convexity = self.powers * (self.powers - 1)
-        squares = self.powers.imag**2
-        spacing = _chebyshev(len(squares)).weights * np.sqrt(squares + line.width**2)
-        self._spacing = spacing * (1 + self.stress * squares) * math.asinh(line.cutoff / line.width)
-        self._weights = self._spacing / np.abs(self._convexity)
+    def _trim(self, goal: float) -> bool:
+        """Drop frequencies far past the last that matters. They are the hardest to solve for."""
+        level, tails = _NEGLIGIBLE * goal, self._beyond
+        node = next((node for node, tail in enumerate(tails) if tail < level), 0)
+        if node == 0 or not tails[node - 1] < math.inf:
+            return False
+        low, high = self._powers[node - 1 : node + 1].imag.tolist()
+        share = math.log(tails[node - 1] / level) / math.log(tails[node - 1] / (tails[node] + 1e-300))
+        cutoff = low + math.sqrt(share) * (high - low)
+        return cutoff < 0.75 * self.line.cutoff and self._move_cutoff(cutoff)
 
-    def _solve(self) -> None:
-        self.problem.work += self.problem.cost(self.grid)
-        self.ratios = self.problem.solve(self.grid, self.largest_shape, self.powers)
-        self._values = np.exp(self._heston + self.ratios)
-        sizes = np.abs(self._values)
-        tail = _chebyshev(len(sizes)).to_tail @ (self.ratios / self._convexity).view(np.float64)
-        self._errors[2] = _finite((self._spacing * sizes) @ np.abs(tail.view(np.complex128)))
-        cutoff = self.line.cutoff
-        self._errors[3] = _finite(sizes[0] * (1 / cutoff + self.stress * cutoff) / math.pi)
+    def _move_cutoff(self, cutoff: float) -> bool:
+        if self._moves == _MOST_MOVES:
+            return False
+        self.line, self._moves = self.line._replace(cutoff=cutoff), self._moves + 1
+        self._solve(_CUTOFF)
+        return True
 
-
-def _finite(error: float | Floats) -> float:
-    return float(error) if error < 1e300 else 1e300
+    def _solve(self, changed: int) -> None:
+        if changed >= _NODES:
+            self._powers, self._spacings = nodes_on(self.line, NODES[self.grid.nodes])
+            self._heston = heston_logs(*self.problem.heston, self._powers) - self.line.level
+            self._values = np.zeros(len(self._powers), complex)
+        ratios = self.problem.solve(self.grid, self._powers)
+        self.series, tails = interpolate(self._powers, ratios)
+        change, self._total, interpolation, beyond = _measure(
+            self._powers, self._spacings, self.stress, self._heston + ratios, tails, self._values
+        )
+        self._beyond = beyond.tolist()
+        found = {changed: _LEFT_OVER * change, _NODES: interpolation, _CUTOFF: self._beyond[-1]}
+        for source, error in found.items():
+            self._errors[source] = error if error < _UNKNOWN else _UNKNOWN

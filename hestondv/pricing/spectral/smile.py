@@ -9,10 +9,12 @@ import numpy as np
 from hestondv._arrays import Floats
 from hestondv._jit import compiled
 from hestondv.pricing.black import black_deviation, black_vega, log_moneyness
-from hestondv.pricing.spectral.contours import CENTRAL, StandIn, choose_powers, measure_line, stand_in
+from hestondv.pricing.spectral.contours import CENTRAL, choose_powers, first_cutoff, line_width
+from hestondv.pricing.spectral.interpolation import interpolate, nodes_on
 from hestondv.pricing.spectral.inversion import Line, integrate
-from hestondv.pricing.spectral.refinement import Grid, Problem, Refinement, interpolate, nodes_on
-from hestondv.pricing.transform import log_moment
+from hestondv.pricing.spectral.problem import NODES, Grid, Outline, Problem
+from hestondv.pricing.spectral.refinement import Refinement
+from hestondv.pricing.transform import last_piece, log_moment
 from hestondv.pricing.values import COLUMNS, DENSITY, ERROR, SLOPE, TIME_VALUE
 from hestondv.tables.hybrid import HybridTable
 
@@ -35,9 +37,8 @@ class _Settled(NamedTuple):
 class Resolution(NamedTuple):
     """Every choice that refinement made for one smile."""
 
-    expiry: float
+    outline: Outline
     strikes: int
-    largest_shape: float
     lines: list[_Settled]
 
 
@@ -45,7 +46,7 @@ class Resolution(NamedTuple):
 def _log_strikes(forward: float, strikes: Floats) -> Floats:
     logs = np.empty(len(strikes))
     for index in range(len(strikes)):
-        logs[index] = log_moneyness(forward, strikes[index]) if strikes[index] > 0 else -1e6
+        logs[index] = log_moneyness(forward, strikes[index]) if strikes[index] > 0 else -math.inf
     return logs
 
 
@@ -96,50 +97,49 @@ class _Smile:
 
     def refine(self, tolerance: float) -> Resolution:
         """Choose the lines, and refine each until all its strikes are within `tolerance` of vol."""
-        problem = self.problem
-        proxy = stand_in(problem.table.pieces, problem.table.start, problem.timeline(1))
-        lines = []
-        if proxy.variance > _SMALLEST_VARIANCE:
-            powers, bounds = choose_powers(*problem.heston, proxy, self.log_strikes)
-            changes = ((powers[1:] != powers[:-1]).nonzero()[0] + 1).tolist()
-            groups = [
-                slice(*ends) for ends in pairwise([0, *changes, len(powers)]) if powers[ends[0]] > -math.inf
-            ]
-            groups.sort(key=lambda rows: abs(powers[rows.start] - CENTRAL))
-            for done, rows in enumerate(groups):
+        problem, lines = self.problem, []
+        if problem.outline.variance > _SMALLEST_VARIANCE:
+            powers, bounds, levels = choose_powers(problem, self.log_strikes)
+            ends = [0, *((powers[1:] != powers[:-1]).nonzero()[0] + 1).tolist(), len(powers)]
+            groups = [(powers.item(first), slice(first, stop)) for first, stop in pairwise(ends)]
+            groups = sorted(
+                (group for group in groups if group[0] in levels), key=lambda group: abs(group[0])
+            )
+            for done, (power, rows) in enumerate(groups):
                 budget = problem.work + (_BUDGET - problem.work) / min(len(groups) - done, 3)
-                lines.append(
-                    self._refine_line(proxy, rows, powers.item(rows.start), bounds[rows], tolerance, budget)
-                )
-        return Resolution(problem.expiry, len(self.strikes), proxy.largest_shape, lines)
+                lines.append(self._refine_line(rows, power, levels[power], bounds[rows], tolerance, budget))
+        return Resolution(problem.outline, len(self.strikes), lines)
 
     def _refine_line(
-        self, proxy: StandIn, rows: slice, power: float, bounds: Floats, tolerance: float, budget: float
+        self, rows: slice, power: float, level: float, bounds: Floats, tolerance: float, budget: float
     ) -> _Settled:
         problem, allowed = self.problem, tolerance * math.sqrt(self.problem.expiry)
-        stress = _DERIVATIVE_STRESS * proxy.variance if self.kinds > 1 else 0.0
+        stress = _DERIVATIVE_STRESS * problem.outline.variance if self.kinds > 1 else 0.0
         # Black's vega is 0.4 of Chernoff's bound. The true vega takes over once there are prices.
-        log_goal = math.log(0.4 * allowed) + (bounds - (1 - power) * self.log_strikes[rows]).min()
-        level, width, cutoff = measure_line(*problem.heston, proxy, power, log_goal - 4, stress)
-        solution = Refinement(problem, Line(power, width, cutoff, level), proxy.largest_shape, stress)
-        goal = math.exp(min(log_goal - level, 600.0))
+        log_goal = math.log(0.4 * allowed) + (bounds - (1 - power) * self.log_strikes[rows]).min() - level
+        width = line_width(problem, power)
+        cutoff = first_cutoff(problem, power, width, max(log_goal, -60.0) - 3, stress)
+        solution = Refinement(problem, Line(power, width, cutoff, level), stress)
+        goal = math.exp(max(log_goal, -60.0))
         solution.improve(0.5 * goal, budget)
         for _ in range(_MOST_ROUNDS):
-            line, series = solution.line, interpolate(solution.powers, solution.ratios)
-            accuracy = max(0.003 * min(goal, solution.error), 1e-4 * goal)
+            line, series = solution.line, solution.series
+            accuracy = max(0.01 * goal, 1e-3 * solution.error)
             settled = _Settled(rows, line, solution.grid, _first_edges(line), solution.error)
             vega, error, edges = self._integrate(settled, series, accuracy)
             goal = allowed * vega
-            if error <= goal or not (solution.improve(0.8 * goal, budget) or accuracy > 0.01 * goal):
+            if error <= goal or not (
+                solution.improve(0.8 * goal, budget) or accuracy > max(0.03 * goal, 0.01 * solution.error)
+            ):
                 break
         return settled._replace(edges=edges)
 
     def repeat(self, resolution: Resolution) -> None:
         """Value the strikes with no refinement."""
         for settled in resolution.lines:
-            powers = nodes_on(settled.line, settled.grid)
-            ratios = self.problem.solve(settled.grid, resolution.largest_shape, powers)
-            self._integrate(settled, interpolate(powers, ratios), math.inf)
+            powers, _ = nodes_on(settled.line, NODES[settled.grid.nodes])
+            series, _ = interpolate(powers, self.problem.solve(settled.grid, powers))
+            self._integrate(settled, series, math.inf)
 
     def _integrate(self, settled: _Settled, series: Floats, accuracy: float) -> tuple[float, float, Floats]:
         rows, line = settled.rows, settled.line
@@ -158,6 +158,13 @@ def _fits(resolution: Resolution | None, table: HybridTable, expiry: float, stri
     return all(math.isfinite(log_moment(table.pieces, table.start, 1.0, expiry, power)) for power in powers)
 
 
+def _without_variance(table: HybridTable) -> HybridTable:
+    """The same model where the variance never leaves zero, in a form that gives the polynomials a scale."""
+    pieces = table.pieces.copy()
+    pieces["vol"] = pieces["xi"] = pieces["kappa"] = 0.0
+    return table._replace(pieces=pieces, start=1.0)
+
+
 def value_hybrid_smile(
     table: HybridTable,
     expiry: float,
@@ -173,12 +180,15 @@ def value_hybrid_smile(
     Where bounded work cannot meet the tolerance, the ERROR column shows it. Also returns the discretisation. Passed
     back as `resolution`, that is reused as it stands, so values are smooth under small bumps of any input.
     """
-    reuse = _fits(resolution, table, expiry, strikes)
-    problem = Problem(table, expiry, resolution.expiry if reuse else expiry)
+    dormant = table.start == 0 and not table.pieces["drift"][: last_piece(table.pieces, expiry) + 1].any()
+    if dormant:
+        table = _without_variance(table)
+    reuse = not dormant and _fits(resolution, table, expiry, strikes)
+    problem = Problem(table, expiry, resolution.outline if reuse else None)
     smile = _Smile(problem, forward, strikes, derivatives)
     with np.errstate(all="ignore"):  # a coarse grid may overflow, which only makes its error estimate large
         if reuse:
             smile.repeat(resolution)
         else:
             resolution = smile.refine(tolerance)
-    return smile.values, resolution
+    return smile.values, None if dormant else resolution

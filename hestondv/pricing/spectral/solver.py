@@ -1,6 +1,5 @@
 """Galerkin's method for the equation of `equation`, four frequencies at a time."""
 
-import cmath
 import math
 
 import numpy as np
@@ -18,7 +17,7 @@ from hestondv.pricing.spectral.basis import (
     operator_matrices,
     recurrence,
 )
-from hestondv.pricing.spectral.equation import IDENTITY, POSITION, TERMS, fill_coefficients, weight_shapes
+from hestondv.pricing.spectral.equation import IDENTITY, POSITION, TERMS, fill_coefficients
 from hestondv.pricing.spectral.lanes import ROW, WIDTH, get_lane, inverse, load, set_lane, store
 from hestondv.pricing.spectral.timeline import DIAGONAL, STAGES, TABLEAU, Timeline
 
@@ -111,20 +110,18 @@ def _take_step(
 
 
 @compiled
-def _normalise(terms: Floats, state: Floats, starts: Floats, logs: Complexes) -> None:
-    """Divide the state by its value at the starting variance. Done at every step, this keeps the log's branch."""
-    size = len(state)
-    for lane in range(WIDTH):
-        previous, current, value = 0.0, 1.0, 0j
-        for row in range(size):
-            value += get_lane(state, row, lane) * current
-            following = (starts[lane] - terms[CENTRE, row]) * current - terms[LINK, row] * previous
-            previous, current = current, following / terms[LINK, row + 1]
-        square = value.real**2 + value.imag**2
-        logs[lane] += complex(0.5 * math.log(square), cmath.phase(value))
-        factor = value.conjugate() * (1 / square)
-        for row in range(size):
-            set_lane(state, row, lane, get_lane(state, row, lane) * factor)
+def _normalise(terms: Floats, state: Floats, lane: int, y: float) -> complex:
+    """Divide a lane by its value at y, and return the logarithm. Done at every step, this follows its branch."""
+    previous, current, value = 0.0, 1.0, 0j
+    for row in range(len(state)):
+        value += get_lane(state, row, lane) * current
+        following = (y - terms[CENTRE, row]) * current - terms[LINK, row] * previous
+        previous, current = current, following * (1 / terms[LINK, row + 1])
+    square = value.real * value.real + value.imag * value.imag
+    factor = complex(value.real / square, -value.imag / square)
+    for row in range(len(state)):
+        set_lane(state, row, lane, get_lane(state, row, lane) * factor)
+    return complex(0.5 * math.log(square), math.atan2(value.imag, value.real))
 
 
 @compiled
@@ -138,20 +135,20 @@ def _convert(change: Floats, state: Floats) -> None:
 
 @compiled
 def log_ratios(
-    pieces: Records, start: float, timeline: Timeline, largest_shape: float, size: int, powers: Complexes
+    pieces: Records, start: float, timeline: Timeline, shapes: Floats, size: int, powers: Complexes
 ) -> Complexes:
     """ln of the hybrid's E (S_T/F)^s over Heston's, with `size` polynomials. `powers` come in fours."""
     steps, last = len(timeline.lengths), timeline.pieces[0]
-    shapes = weight_shapes(pieces, last + 1, largest_shape)
     blocks = len(powers) // WIDTH
-    logs, starts = np.empty(len(powers), np.complex128), np.empty(len(powers))
+    logs, anchors = np.empty(len(powers), np.complex128), np.empty((len(powers), steps))
     rows = steps * STAGES * TERMS
     coefficients, states = _aligned_rows(blocks * rows), _aligned_rows(blocks * size)
     for index in range(len(powers)):
         block, lane = index // WIDTH, index % WIDTH
         own = coefficients[block * rows : (block + 1) * rows]
-        unit, logs[index] = fill_coefficients(pieces, start, timeline, shapes, powers[index], own, lane)
-        starts[index] = math.sqrt(start) / unit
+        logs[index] = fill_coefficients(
+            pieces, start, timeline, shapes, powers[index], own, lane, anchors[index]
+        )
         states[block * size, lane] = 1.0
     system, work = _aligned_rows(size * (size + 1)), _aligned_rows((STAGES + 1) * size + 1)
     for lane in range(WIDTH):
@@ -167,10 +164,8 @@ def log_ratios(
             for block in range(blocks):
                 _convert(change, states[block * size : (block + 1) * size])
         for block in range(blocks):
-            state, lanes = (
-                states[block * size : (block + 1) * size],
-                slice(block * WIDTH, (block + 1) * WIDTH),
-            )
+            state = states[block * size : (block + 1) * size]
             _take_step(matrices, terms, coefficients, block * steps + step, state, system, work)
-            _normalise(terms, state, starts[lanes], logs[lanes])
+            for index in range(block * WIDTH, (block + 1) * WIDTH):
+                logs[index] += _normalise(terms, state, index % WIDTH, anchors[index, step])
     return logs
