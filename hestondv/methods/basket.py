@@ -11,11 +11,12 @@ from hestondv.methods.composite import Estimate, asset_forwards, composite_price
 from hestondv.methods.family import Controls, Family, Method, Smile, Target, Valuation
 from hestondv.models.basket import BasketModel, CevAsset, HestonAsset, has_stochastic_variance
 from hestondv.models.parameters import values_of
-from hestondv.projection.basket import linearise_basket, project_basket
+from hestondv.projection.basket import linearise_basket, lone_asset, project_basket
 from hestondv.projection.basket_accuracy import likely_error
 from hestondv.projection.moment_matching import match_moments
 from hestondv.projection.result import Projected
 from hestondv.projection.spread import project_spread
+from hestondv.projection.steps import DEFAULT_STEPS
 from hestondv.tables.basket import tabulate_basket
 
 
@@ -30,6 +31,9 @@ def estimate(
     projected, neglected = project_basket(
         table, basket, stochastic=method == "heston_dv", mean_correction=model.mean_correction and not by_name
     )
+    if method == "heston_dv" and len(forwards) == 1 and basket.process.variances.any():
+        itself = lone_asset(table, forwards.item(), expiry)
+        return Estimate(itself, *likely_error(table, basket, projected, neglected))
     if by_name and basket.process.variances.any():
         if method == "moment_matching":
             projected = match_moments(basket, table.weights * forwards)._replace(skews=projected.skews)
@@ -101,7 +105,7 @@ def _not_piterbarg_spread(model: BasketModel) -> str | None:
 
 def _work(model: BasketModel, method: Method) -> float:
     pieces = max(len(values_of(parameter)) for parameter in model.parameters())
-    return (1 + pieces / 48) * (40 + len(model.assets) ** 2 / 10)
+    return (1 + pieces / DEFAULT_STEPS) * (40 + len(model.assets) ** 2 / 10)
 
 
 _OTHER_METHODS: tuple[Method, ...] = (
@@ -119,6 +123,7 @@ FAMILY = Family[BasketModel](
     targets=("heston_dv", "displaced_diffusion"),
     project=_project,
     underlying=_underlying,
+    spot_response=lambda model: "other",
     signed=lambda model: True,
     unavailable=_unavailable,
     work=_work,

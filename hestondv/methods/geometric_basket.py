@@ -52,5 +52,6 @@ FAMILY = Family[GeometricBasketModel](
     targets=("heston_dv",),
     project=_project,
     underlying=_underlying,
+    spot_response=lambda model: "other",
     work=lambda model, method: 5 + len(model.assets) ** 2 / 100,
 )

@@ -7,11 +7,14 @@ from hestondv.errors import invalid
 from hestondv.market.market import Market
 from hestondv.methods.composite import Estimate, composite_pricer, with_warnings
 from hestondv.methods.family import Controls, Family, Target
+from hestondv.models.base import Notice
 from hestondv.models.swaption import SwaptionModel
 from hestondv.projection.result import Projected
 from hestondv.projection.separable import onto_displaced_diffusion
 from hestondv.projection.swaption import likely_error, linearise_swap_rate
 from hestondv.tables.swaption import checked_rates, swap_rate, tabulate_swaption
+
+_SUSPECT_RATE = 0.3
 
 
 def estimate(model: SwaptionModel, market: Market, expiry: float, controls: Controls) -> Estimate:
@@ -19,6 +22,15 @@ def estimate(model: SwaptionModel, market: Market, expiry: float, controls: Cont
     table = tabulate_swaption(model, market.spot)
     process = linearise_swap_rate(table, expiry, controls.projection_steps)
     projected = onto_displaced_diffusion(process)
+    highest = int(table.rates.argmax())
+    if table.rates[highest] >= _SUSPECT_RATE:
+        rate = table.rates[highest]
+        warning = Notice(
+            code="looks_like_percentage",
+            detail=f"a forward rate of {rate:g} is {100 * rate:g}%, and was used as given; rates are decimals",
+            pointer=f"/market/spot/{highest}" if isinstance(market.spot, tuple) else "/market/spot",
+        )
+        projected = projected._replace(warnings=[warning])
     return Estimate(projected, *likely_error(table, process, projected.target.skew))
 
 
@@ -49,6 +61,7 @@ FAMILY = Family[SwaptionModel](
     targets=("heston_dv", "displaced_diffusion"),
     project=_project,
     underlying=_underlying,
+    spot_response=lambda model: "other",
     signed=lambda model: True,
     work=lambda model, method: 15 + len(model.rates) ** 2 / 50,
 )

@@ -9,8 +9,16 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from hestondv._arrays import Floats
 from hestondv.errors import refusal
 from hestondv.models.base import Frozen, Number, Switch, when_set
-from hestondv.models.correlations import CorrelationBlock, check_possible, check_shape, check_symmetric
-from hestondv.models.groups import MOST_MEMBERS, block_on_pieces, check_size, group_matrices, stepping_entries
+from hestondv.models.correlations import check_possible
+from hestondv.models.groups import (
+    MOST_MEMBERS,
+    LargeBlock,
+    block_on_pieces,
+    check_block,
+    check_size,
+    group_matrices,
+    stepping_entries,
+)
 from hestondv.models.parameters import (
     LARGEST_PARAMETER,
     CorrelationParameter,
@@ -125,11 +133,11 @@ def has_stochastic_variance(asset: ShiftedAsset | HestonAsset | CevAsset) -> boo
 class BasketCorrelations(Frozen):
     """Each is one correlation for all pairs, or a matrix with a row and a column for every asset."""
 
-    assets: CorrelationBlock = 0.0
+    assets: LargeBlock = 0.0
     """Between the assets, from -1 to 1."""
-    variances: CorrelationBlock = 0.0
+    variances: LargeBlock = 0.0
     """Between the variances, from -1 to 1. Entries for an asset with no vol-of-vol have no effect."""
-    cross: CorrelationBlock = 0.0
+    cross: LargeBlock = 0.0
     """Of asset i (the row) with the variance of asset j (the column), from -1 to 1. One number covers each
     asset's own variance too, unless the asset has a `rho`."""
 
@@ -188,9 +196,9 @@ class BasketModel(Frozen):
     @model_validator(mode="after")
     def _check(self) -> Self:
         size, given = len(self.assets), self.correlations
-        check_symmetric(given.assets, size, at="/correlations/assets")
-        check_symmetric(given.variances, size, at="/correlations/variances")
-        check_shape(given.cross, (size, size), at="/correlations/cross")
+        check_block(given.assets, size, symmetric=True, at="/correlations/assets")
+        check_block(given.variances, size, symmetric=True, at="/correlations/variances")
+        check_block(given.cross, size, symmetric=False, at="/correlations/cross")
         own = self._own_correlations()
         if own and isinstance(given.cross, tuple):
             detail = "is already on the diagonal of the matrix correlations.cross; give it in one place"

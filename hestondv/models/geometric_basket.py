@@ -5,8 +5,15 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from hestondv.models.base import Frozen, Number
-from hestondv.models.correlations import CorrelationBlock, check_possible, check_symmetric
-from hestondv.models.groups import MOST_MEMBERS, check_size, group_matrices, stepping_entries
+from hestondv.models.correlations import check_possible
+from hestondv.models.groups import (
+    MOST_MEMBERS,
+    LargeBlock,
+    check_block,
+    check_size,
+    group_matrices,
+    stepping_entries,
+)
 from hestondv.models.parameters import NonNegativeParameter, piece_ends
 
 
@@ -22,7 +29,7 @@ class LognormalFactor(Frozen):
 class AssetCorrelations(Frozen):
     """Correlations of assets that have no stochastic variance."""
 
-    assets: CorrelationBlock = 0.0
+    assets: LargeBlock = 0.0
     """Between the assets, from -1 to 1: one for all pairs, or a matrix."""
 
 
@@ -46,7 +53,7 @@ class GeometricBasketModel(Frozen):
     @model_validator(mode="after")
     def _check(self) -> Self:
         size, block, at = len(self.assets), self.correlations.assets, "/correlations/assets"
-        check_symmetric(block, size, at=at)
+        check_block(block, size, symmetric=True, at=at)
         ends = self.correlation_ends()
         check_size([asset.vol for asset in self.assets], ends, size, at=at)
         check_possible(group_matrices(block, size, ends), ends, at=at, involving="these correlations")

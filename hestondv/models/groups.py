@@ -1,13 +1,15 @@
 """Correlation matrices of many drivers, as arrays, one for each interval on which they are constant."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
+from pydantic import Field, TypeAdapter, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
 from hestondv._arrays import Floats
 from hestondv.errors import refusal
-from hestondv.models.correlations import entries, values_until
+from hestondv.models.base import Number
+from hestondv.models.correlations import CorrelationBlock, check_shape, check_symmetric, entries, values_until
 from hestondv.models.parameters import Piecewise, piece_ends
 
 MOST_MEMBERS = 250
@@ -15,6 +17,41 @@ MOST_MEMBERS = 250
 
 _MOST_PIECES = 2000
 _MOST_CORRELATIONS = 5_000_000
+
+
+_PLAIN_MATRIX: TypeAdapter[Any] = TypeAdapter(
+    Annotated[
+        tuple[Annotated[tuple[Annotated[Number, Field(ge=-1, le=1)], ...], Field(fail_fast=True)], ...],
+        Field(fail_fast=True),
+    ],
+    config={"defer_build": True},
+)
+
+
+def _plain_matrix_first(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    """A matrix of numbers is checked whole. Asking each entry whether it steps in time costs more than pricing."""
+    if isinstance(value, list | tuple):
+        try:
+            return _PLAIN_MATRIX.validate_python(value)
+        except ValidationError:
+            pass
+    return validate(value)
+
+
+LargeBlock: TypeAlias = Annotated[CorrelationBlock, WrapValidator(_plain_matrix_first)]
+"""A `CorrelationBlock` that may have thousands of entries."""
+
+
+def check_block(block: Any, size: int, *, symmetric: bool, at: str) -> None:
+    """Refuse a matrix that is not square of this size or, if it must be, symmetric with a unit diagonal."""
+    if not isinstance(block, tuple):
+        return
+    if {len(block), *map(len, block)} != {size}:
+        check_shape(block, (size, size), at=at)
+    if symmetric and (
+        block != tuple(zip(*block, strict=True)) or any(block[row][row] != 1 for row in range(size))
+    ):
+        check_symmetric(block, size, at=at)
 
 
 def stepping_entries(block: Any) -> list[Piecewise]:

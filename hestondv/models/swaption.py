@@ -8,8 +8,15 @@ from pydantic import Field, model_validator
 from hestondv._arrays import Floats
 from hestondv.errors import refusal
 from hestondv.models.base import LONGEST_EXPIRY, Frozen, Number, when_set
-from hestondv.models.correlations import CorrelationBlock, check_possible, check_symmetric
-from hestondv.models.groups import MOST_MEMBERS, check_size, group_matrices, stepping_entries
+from hestondv.models.correlations import check_possible
+from hestondv.models.groups import (
+    MOST_MEMBERS,
+    LargeBlock,
+    check_block,
+    check_size,
+    group_matrices,
+    stepping_entries,
+)
 from hestondv.models.parameters import (
     LARGEST_PARAMETER,
     NonNegativeParameter,
@@ -44,7 +51,7 @@ class SwaptionModel(Frozen):
     """When the swap starts, in years. Options expire then, or earlier."""
     rates: tuple[ForwardRate, ...] = Field(min_length=1, max_length=MOST_MEMBERS)
     """The swap's periods, in order."""
-    correlation: CorrelationBlock = 0.0
+    correlation: LargeBlock = 0.0
     """Between the rates, from -1 to 1: one for all pairs, or a matrix. Give this, `correlation_decay` or both."""
     correlation_decay: Number | None = when_set(ge=0, le=LARGEST_PARAMETER)
     """Per year. Rates that fix t years apart have the correlation c + (1 − c)·exp(−correlation_decay·t), where
@@ -78,7 +85,7 @@ class SwaptionModel(Frozen):
             if self.units == "absolute" and "skew" not in rate.model_fields_set:
                 detail = "is required in absolute units: 0 is normal, 1/rate lognormal"
                 raise refusal(detail, at=f"/rates/{index}/skew")
-        check_symmetric(self.correlation, size, at=at)
+        check_block(self.correlation, size, symmetric=True, at=at)
         ends = self.correlation_ends()
         check_size(self.parameters(), ends, size, at=at)
         check_possible(self.correlation_matrices(ends), ends, at=at, involving="these correlations")

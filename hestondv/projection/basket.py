@@ -20,14 +20,17 @@ from hestondv.projection.separable import (
     Linearised,
     advance_states,
     bilinear,
+    half_step_shocks,
     no_projection,
     onto_displaced_diffusion,
     onto_shifted_heston,
     responses_of,
     variance_share,
 )
+from hestondv.projection.skew import average_skew
 from hestondv.projection.steps import midpoints, step_ends, step_means
 from hestondv.tables.basket import BasketTable
+from hestondv.tables.heston import PIECE, HestonDV
 
 # Where the second-order terms are this many times the first, the projection says nothing about the basket.
 _MOST_NEGLECTED = 100.0
@@ -119,6 +122,16 @@ def project_basket(
     return projected._replace(repairs=[*projected.repairs, *repairs]), neglected
 
 
+def lone_asset(table: BasketTable, forward: float, expiry: float) -> Projected:
+    """A basket of one Heston asset in that asset's own form, which needs no steps of time."""
+    holding, pieces = table.weights.item() * forward, np.zeros(len(table.ends), PIECE)
+    pieces["end"], pieces["vol"], pieces["xi"] = table.ends, abs(holding) * table.vols[:, 0], table.xis[:, 0]
+    pieces["kappa"], pieces["drift"] = table.kappas[:, 0], table.drifts[:, 0]
+    pieces["rho"] = math.copysign(1.0, holding) * table.correlations[table.regimes, 0, 1]
+    start, skews = table.starts.item(), table.skews[:, 0] / holding
+    return Projected(HestonDV(pieces, start, average_skew(pieces, start, skews, expiry)), True, skews)
+
+
 def _alike_assets_cancel(table: BasketTable, basket: LinearBasket) -> bool:
     """Whether each set of assets with the same dynamics cancels by itself, as it must beyond second order."""
     is_normal = ~table.skews.any(axis=0) & ~table.is_cev
@@ -154,8 +167,10 @@ def _second_order(process: Linearised, loads: Floats, skews: Floats) -> Floats:
     """
     steps, size = loads.shape
     result, states = np.zeros((4, steps)), np.zeros((2 * size, 2 * size))
+    gains, losses = np.empty((2 * size, 2 * size)), np.empty(2 * size)
     for step in range(steps):
-        advance_states(process, step, states)
+        half_step_shocks(process, step, gains, losses)
+        advance_states(states, gains, losses)
         correlations, responses = process.products[process.regimes[step]], process.responses[step]
         for row in range(size):
             for column in range(row + 1):
@@ -179,5 +194,5 @@ def _second_order(process: Linearised, loads: Floats, skews: Floats) -> Floats:
         along = process.variances[step] * bilinear(responses, states, responses)
         result[0, step] -= along
         result[1, step] -= along
-        advance_states(process, step, states)
+        advance_states(states, gains, losses)
     return result

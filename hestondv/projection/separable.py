@@ -122,22 +122,29 @@ def _advance_with_asset(process: Linearised, step: int, with_asset: Floats) -> N
 
 
 @compiled
-def advance_states(process: Linearised, step: int, states: Floats) -> None:
-    """Move the states' covariance matrix on by half a step."""
-    duration, size = half_step(process, step), len(states)
+def half_step_shocks(process: Linearised, step: int, added: Floats, losses: Floats) -> None:
+    """For half a step, fill in the covariance that the states gain, and the fraction of each that reverts."""
+    duration, size = half_step(process, step), len(losses)
     reversions, scales = process.reversions[step], process.scales[step]
-    products = process.products[process.regimes[step]]
-    losses = np.empty(size)
     for state in range(size):
         losses[state] = -math.expm1(-reversions[state] * duration)
     for row in range(size):
         reversion, scale, row_loss = reversions[row], scales[row], losses[row]
+        products, gains = process.products[process.regimes[step], row], added[row]
         for column in range(size):
             rate = reversion + reversions[column]
             loss = row_loss + losses[column] - row_loss * losses[column]
             span = loss / rate if abs(rate) * duration > 1e-12 else duration
-            added = scale * scales[column] * products[row, column] * span
-            states[row, column] += added - loss * states[row, column]
+            gains[column] = scale * scales[column] * products[column] * span
+
+
+@compiled
+def advance_states(states: Floats, added: Floats, losses: Floats) -> None:
+    """Move the states' covariance matrix on by half a step."""
+    for row in range(len(losses)):
+        kept, covariances, gains = 1 - losses[row], states[row], added[row]
+        for column in range(len(losses)):
+            covariances[column] = covariances[column] * kept * (1 - losses[column]) + gains[column]
 
 
 @reducing
@@ -184,7 +191,7 @@ def _moments(process: Linearised) -> Floats:
     steps, size = process.responses.shape
     moments = np.zeros((steps, 5))
     states, with_asset, reverting = np.zeros((size, size)), np.zeros(size), np.empty(size)
-    total = 0.0
+    gains, losses, total = np.empty((size, size)), np.empty(size), 0.0
     for step in range(steps):
         responses = process.responses[step]
         if total > 0:
@@ -200,7 +207,8 @@ def _moments(process: Linearised) -> Floats:
 
         added = process.variances[step] * half_step(process, step)
         total += added
-        advance_states(process, step, states)
+        half_step_shocks(process, step, gains, losses)
+        advance_states(states, gains, losses)
         _advance_with_asset(process, step, with_asset)
         weight, typical = 0.0, 0.0
         for state in range(size):
@@ -218,7 +226,7 @@ def _moments(process: Linearised) -> Floats:
         moments[step, _REVERSION] = (decay + ridge * typical) / (residual + ridge) if ridge > 0 else typical
 
         total += added
-        advance_states(process, step, states)
+        advance_states(states, gains, losses)
         _advance_with_asset(process, step, with_asset)
     return moments
 

@@ -8,7 +8,7 @@ from hestondv._arrays import Floats
 from hestondv._jit import compiled
 from hestondv.tables.hybrid import decayed_time
 
-DEFAULT_STEPS = 48
+DEFAULT_STEPS = 64
 
 
 def step_ends(knots: Floats, expiry: float, steps: int | None) -> Floats:
