@@ -1,6 +1,7 @@
 """What a request must pass before any route sees it: who sent it, how large it is, and how busy we are."""
 
 import asyncio
+import contextlib
 import time
 from collections import Counter
 from urllib.parse import parse_qs
@@ -16,10 +17,25 @@ from service.settings import Settings
 TOKEN_ROUTE = "/v1/value"
 """The only route that a token opens."""
 
+_LINGER_SECONDS = 5
+
 
 def needs_key(path: str) -> bool:
     """Pages and probes are open. Every route under /v1 is closed, whether or not it asks who is calling."""
     return path.startswith(("/v1/", "/metrics"))
+
+
+async def _refuse(problem: Problem, receive: Receive, send: Send, *, linger: bool) -> None:
+    """Closing on a caller who is still sending resets the connection, and the caller never reads why."""
+    response = problem.response()
+    await send({"type": "http.response.start", "status": problem.status, "headers": response.raw_headers})
+    await send({"type": "http.response.body", "body": response.body, "more_body": linger})
+    if linger:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_LINGER_SECONDS):
+                while (await receive()).get("more_body"):
+                    pass
+        await send({"type": "http.response.body"})
 
 
 class Gate:
@@ -43,7 +59,8 @@ class Gate:
                 detail = f"the limit is {self._in_flight[kind]:,} {kind} in flight (HESTONDV_MAX_IN_FLIGHT)"
                 raise Problem(503, "max_in_flight", f"{detail}; try again shortly", {"Retry-After": "1"})
         except Problem as problem:
-            return await problem.response()(scope, receive, send)
+            closing = headers.get(b"connection", b"").lower() == b"close" or scope["http_version"] == "1.0"
+            return await _refuse(problem, receive, send, linger=closing)
         self._in_flight[kind or "other"] += 1
         try:
             return await self._app(scope, self._limited(receive), send)

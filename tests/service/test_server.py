@@ -1,7 +1,10 @@
+import http.client
 import json
 import re
 import socket
+import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 
 import httpx
 import psutil
@@ -21,6 +24,16 @@ def serve(*arguments, **environment):
     assert result.exit_code == 1
     [line] = result.output.splitlines()
     return line
+
+
+def has_ended(process):
+    deadline = time.monotonic() + PATIENCE
+    with suppress(psutil.NoSuchProcess):
+        while process.status() != psutil.STATUS_ZOMBIE:
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(0.05)
+    return True
 
 
 def test_it_refuses_another_address_before_it_binds(monkeypatch):
@@ -67,6 +80,9 @@ def test_a_life_from_start_to_sigterm():
         # A caller that is still sending must get the refusal, and not a reset connection.
         assert client.post("/v1/prices", content=b" " * 2**25).status_code == 413
         assert client.post("/v1/prices", content=iter([b" " * 2**20] * 32)).status_code == 413
+        with closing(http.client.HTTPConnection(server.url.removeprefix("http://"))) as connection:
+            connection.request("POST", "/v1/prices", b" " * 2**24, {"Connection": "close"})
+            assert connection.getresponse().status == 401
         job = client.post("/v1/benchmarks", json=example() | {"paths": 2**26, "backend": "numpy"}).json()
         assert client.post("/v1/prices", json=example()).status_code == 200
         with ThreadPoolExecutor() as pool:
@@ -85,7 +101,7 @@ def test_a_life_from_start_to_sigterm():
 
 
 @pytest.mark.slow
-def test_workers_share_the_port_and_add_up_their_metrics():
+def test_workers_share_the_port_and_their_metrics_and_end_with_their_parent():
     with Server({}, "--workers", "2") as server:
         server.wait_for(lambda: server.output().count("Ready") == 2)
         with httpx.Client(base_url=server.url, headers={"Connection": "close"}, trust_env=False) as client:
@@ -93,4 +109,6 @@ def test_workers_share_the_port_and_add_up_their_metrics():
         assert len(answers) == 1
         counted = r'hestondv_requests_total\{method="POST",route="/v1/prices",status="200"\} 20.0'
         server.wait_for(lambda: re.search(counted, server.client.get("/metrics").text))
-        assert server.terminate() == 0
+        workers = psutil.Process(server.process.pid).children()
+        server.process.kill()
+        assert all(map(has_ended, workers))
