@@ -4,6 +4,9 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from hestondv.calibration.calibrate import CalibrationRequest, calibration_task
+from hestondv.calibration.calibrate import check as check_calibration
+from hestondv.calibration.calibrate import work as calibration_work
 from hestondv.simulation import backends
 from hestondv.simulation.benchmark import BenchmarkRequest, benchmark_task
 from hestondv.simulation.benchmark import check as check_benchmark
@@ -32,5 +35,18 @@ class _Benchmarks(Kind[BenchmarkRequest]):
         return benchmark_task(request, backend)
 
 
-BENCHMARK = _Benchmarks()
-KINDS: tuple[Kind[Any], ...] = (BENCHMARK,)
+class _Calibrations(Kind[CalibrationRequest]):
+    name, schema = "calibration", CalibrationRequest
+
+    def check(self, request: CalibrationRequest, settings: JobSettings) -> None:
+        check_calibration(request)
+        if (work := calibration_work(request)) > settings.max_calibration_work:
+            remedy = "fit fewer expiries or parameters, or use a quicker method"
+            raise TooMuchWork("max_calibration_work", settings, work, "units of work", remedy)
+
+    def task(self, request: CalibrationRequest, backend: str | None) -> Task[BaseModel]:
+        return calibration_task(request)
+
+
+BENCHMARK, CALIBRATION = _Benchmarks(), _Calibrations()
+KINDS: tuple[Kind[Any], ...] = (BENCHMARK, CALIBRATION)

@@ -9,10 +9,11 @@ from urllib.parse import urlencode
 from fastapi import APIRouter, Body, Header, Path, Query, Request, Response
 from pydantic import BaseModel
 
+from hestondv.calibration.calibrate import CalibrationRequest
 from hestondv.errors import FieldError
 from hestondv.simulation.benchmark import BenchmarkRequest
 from service.examples import openapi_examples
-from service.jobs.catalog import BENCHMARK
+from service.jobs.catalog import BENCHMARK, CALIBRATION
 from service.jobs.database import StoreError
 from service.jobs.kind import Kind, TooMuchWork
 from service.jobs.service import JobService
@@ -87,6 +88,17 @@ async def submit_benchmark(
 ) -> Response:
     """Simulate options by Monte Carlo in the background, and set each analytic method beside the result."""
     return await submit_job(request, BENCHMARK, body, owner, idempotency_key)
+
+
+@router.post("/v1/calibrations", status_code=202, responses=SUBMITTED)
+async def submit_calibration(
+    request: Request,
+    owner: Owner,
+    body: Annotated[CalibrationRequest, Body(openapi_examples=openapi_examples("calibrations"))],
+    idempotency_key: IdempotencyKey = None,
+) -> Response:
+    """Fit a model to vol quotes in the background."""
+    return await submit_job(request, CALIBRATION, body, owner, idempotency_key)
 
 
 @router.get("/v1/jobs", response_model=JobPage)

@@ -37,6 +37,8 @@ class JobSettings(BaseSettings):
     """Most unfinished jobs of one API key."""
     max_job_path_steps: float = Field(default=1e12, gt=0)
     """Most work in one benchmark: paths times time steps."""
+    max_calibration_work: float = Field(default=1e9, gt=0)
+    """Most work in one calibration, in units of one Heston smile."""
 
     @model_validator(mode="after")
     def _check_cluster(self) -> Self:

@@ -6,6 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from hestondv.calibration.calibrate import CalibrationResult
 from hestondv.models.base import Frozen, Notice, when_set
 from hestondv.simulation.benchmark import BenchmarkResult
 from service.jobs.store import JobRow
@@ -41,7 +42,7 @@ class JobSummary(Frozen):
 class Job(JobSummary):
     """A benchmark or a calibration that runs in the background."""
 
-    result: BenchmarkResult | None = when_set()
+    result: BenchmarkResult | CalibrationResult | None = when_set()
     """The answer, once the job has succeeded."""
 
 
