@@ -18,6 +18,18 @@ __version__ = "0.1.0"
 _HOMES = {
     "errors": ["InvalidRequest"],
     "market.market": ["Market"],
+    "models.heston": ["ClassicalHeston", "HestonModel", "NormalisedHeston"],
+    "models.hybrid": [
+        "AffineHybridModel",
+        "HullWhite",
+        "HybridCorrelations",
+        "HybridModel",
+        "MultiFactorHullWhite",
+        "RateCorrelations",
+    ],
+    "models.parameters": ["Piecewise"],
+    "operations.separable": ["SeparableProcess", "State", "project_separable"],
+    "operations.fx_triangle": ["ImpliedCorrelationRequest", "implied_correlations"],
     "models.options": ["Option"],
     "operations.implied_vols": ["ImpliedVolRequest", "implied_vols"],
     "operations.prices": ["PriceRequest", "price"],

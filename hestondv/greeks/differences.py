@@ -20,15 +20,15 @@ _EXPIRY_STEP = 1e-4
 class _Stencil(NamedTuple):
     """Points, in steps, and their weights in the first and the second derivative."""
 
-    points: tuple[int, ...]
+    points: tuple[float, ...]
     first: tuple[float, ...]
     second: tuple[float, ...]
 
 
 _CENTRAL = _Stencil((1, -1, 0), (0.5, -0.5, 0.0), (1.0, 1.0, -2.0))
 # These leave out the point itself: on the domain's edge a pricer may take a shortcut that has other errors.
-_FORWARD = _Stencil((1, 2, 3, 4), (-13 / 3, 9.5, -7.0, 11 / 6), (3.0, -8.0, 7.0, -2.0))
-_BACKWARD = _Stencil((-1, -2, -3, -4), tuple(-weight for weight in _FORWARD.first), _FORWARD.second)
+_FORWARD = _Stencil((0.25, 0.5, 0.75, 1), (-52 / 3, 38.0, -28.0, 22 / 3), (48.0, -128.0, 112.0, -32.0))
+_BACKWARD = _Stencil((-0.25, -0.5, -0.75, -1), tuple(-weight for weight in _FORWARD.first), _FORWARD.second)
 
 
 def _walk(

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, ValidationError
 
 from hestondv._arrays import Floats
-from hestondv.errors import invalid, parse
+from hestondv.errors import InvalidRequest, invalid, parse
 from hestondv.market.market import Market
 from hestondv.methods.catalog import family_of, methods_of
 from hestondv.methods.family import Controls, Target
@@ -15,7 +15,7 @@ from hestondv.methods.valuation import Contracts, value
 from hestondv.models.base import BASIS_POINT, LONGEST_EXPIRY, Count, Frozen, Notice, Number, when_set
 from hestondv.models.catalog import Model
 from hestondv.models.heston import HestonModel
-from hestondv.models.parameters import Parameter
+from hestondv.models.parameters import LARGEST_PARAMETER, Parameter
 from hestondv.operations.quoting import nullable, quote
 from hestondv.operations.units import unit_warnings
 from hestondv.pricing.fourier import value_smile
@@ -102,6 +102,8 @@ def diagnostics_of(
 ) -> Diagnostics:
     """What a response says of how a projection went."""
     ends = _ends(projected, expiry)
+    if projected.skews is not None and not np.abs(projected.skews).max() <= LARGEST_PARAMETER:
+        raise _too_extreme("skew")
     return Diagnostics(
         pieces=len(ends),
         repairs=tuple(projected.repairs),
@@ -137,7 +139,11 @@ def postable_model(projected: Projected, expiry: float) -> HestonModel:
     except ValidationError as error:
         name = error.errors()[0]["loc"]
         where = next((step for step in name[1:] if step in (*columns, "rho")), name[0])
-        raise invalid("/model", f"is too extreme to project: the projected {where} is out of range") from None
+        raise _too_extreme(where) from None
+
+
+def _too_extreme(name: object) -> InvalidRequest:
+    return invalid("/model", f"is too extreme to project: the projected {name} is out of range")
 
 
 def _ends(projected: Projected, expiry: float) -> list[float]:
@@ -163,7 +169,10 @@ def _single_asset_market(market: Market, expiry: float, forward: float, discount
     ):
         return market
     rate = float(-np.log(discount) / expiry) + 0.0
-    return Market(spot=forward, domestic_curve=rate, foreign_curve=rate)
+    try:
+        return Market(spot=forward, domestic_curve=rate, foreign_curve=rate)
+    except ValidationError:
+        raise _too_extreme("forward") from None
 
 
 def _error_bp(request: ProjectionRequest, projected: Projected, contracts: Contracts) -> float | None:

@@ -21,7 +21,7 @@ _UNDERFLOW = -760.0
 # How far, in logarithm, the integrand may rise above its saddle value across the trapezoid rule's strip.
 _RISE = 3.5
 # A Gaussian decays within 45 degrees of the imaginary axis.
-_WIDEST_LEAN = 0.72
+_WIDEST_LEAN = 0.68
 
 
 class Law(NamedTuple):
@@ -81,7 +81,7 @@ def _search(law: Law, x: float, pole: float, direction: float, room: float, gues
     level = _level(law, x, pole, direction, room, best)
     while not level < math.inf:
         far, best = best, 0.4 * best
-        if best < 1e-9 * abs(law.skew) or best < 1e-100:
+        if not 1e-9 * abs(law.skew) + 1e-100 < best < math.inf:
             return Crossing(pole, pole, math.inf)
         level = _level(law, x, pole, direction, room, best)
     for _ in range(400):

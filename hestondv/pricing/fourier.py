@@ -69,7 +69,7 @@ def _lay_nodes(
     scale = (crossing.high - crossing.low) / (math.sin(most) - math.sin(least))
     across, up = scale * math.sin(lean), scale * math.cos(lean)
     vertex = crossing.low + across - scale * math.sin(least)
-    step = math.pi * (most - least) / (29 * 2**attempt)
+    step = math.pi * (most - least) / (32 * 2**attempt)
     cutoff = 1e-12 if attempt == 0 else 1e-18
     count, at_vertex, first_size = 0, 0.0, 0.0
     while count < _MOST_NODES:
@@ -139,15 +139,21 @@ def _weigh(nodes: Floats, count: int, x: float, real: Floats, imaginary: Floats)
 
 
 @reducing
-def _aliased(nodes: Floats, count: int, x: float, real: Floats, imaginary: Floats) -> float:
-    """The size of the terms that turn by nearly a circle from node to node, which no comparison of steps sees."""
-    sizes = 0.0
+def _unseen_error(nodes: Floats, count: int, x: float, real: Floats, imaginary: Floats) -> float:
+    """Error that comparing two steps can miss.
+
+    That comparison swings with the strike, and may be zero by chance; its quadrature part is then not. And it is
+    blind to terms that turn by nearly a circle from one node to the next.
+    """
+    aliased = quadrature = sizes = 0.0
     for node in range(count - 1):
         turn = nodes[_LOG_IMAG, node + 1] - nodes[_LOG_IMAG, node]
         turn -= (nodes[_S_IMAG, node + 1] - nodes[_S_IMAG, node]) * x
         size = abs(real[node]) + abs(imaginary[node])
-        sizes += size if abs(turn) > 5.0 else 0.0
-    return sizes
+        aliased += size if abs(turn) > 5.0 else 0.0
+        quadrature += 0.1 * np.int32(node) * nodes[_ALTERNATING, node] * imaginary[node]
+        sizes += size
+    return aliased + quadrature * quadrature / (sizes + 1e-300)
 
 
 @compiled
@@ -176,7 +182,7 @@ def _value_strike(
     k, exponents = math.exp(skew * x), abs(at_vertex) + abs(vertex * x)
     log_scale = at_vertex + (skew - vertex) * x
     total, error, rounding = _integral(real, nodes, count, exponents)
-    error += _aliased(nodes, count, x, real, imaginary)
+    error += _unseen_error(nodes, count, x, real, imaginary)
     residue, residue_slope = _residue(skew, side, vertex, k)
     half_scale = math.exp(0.5 * log_scale)  # in two halves, so that the product underflows only at the end
     value = total * half_scale * half_scale + residue

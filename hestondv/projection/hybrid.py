@@ -32,7 +32,7 @@ _REPAIRS = (
 )
 _WARN_ABOVE_SHARE = 0.05
 
-_FEWEST_STEPS, _MOST_STEPS = 4, 256
+_FEWEST_STEPS, _MOST_STEPS = 5, 320
 _GRID_TOLERANCE = 0.5 * BASIS_POINT
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
@@ -110,8 +110,8 @@ def _converged_pieces(
         # Over the vega two deviations out. A repair's kink slows convergence from fourth order to first.
         earlier, error = error, gap / (0.054 * math.sqrt(expiry))
         if repaired[ANY_REPAIR] < 0.01:
-            error /= 8
-        elif steps < 32:
+            error /= 4
+        elif steps < 40:
             error = max(error, earlier, 2 * _GRID_TOLERANCE)
         if error <= _GRID_TOLERANCE:
             break

@@ -8,8 +8,8 @@ from hestondv._jit import compiled
 from hestondv.tables.hybrid import decayed_time
 
 # Above this mean count the Poisson sum is long and cancels, and the law is narrow enough for Taylor's series.
-_NARROW_ABOVE = 50.0
-_ORDERS = 15
+_NARROW_ABOVE = 120.0
+_ORDERS = 16
 
 
 @compiled
