@@ -71,10 +71,14 @@ def _interpolated_vols(terms: SmileTerms, butterflies: Sequence[float], wanted: 
     knots = spread_out(log_moneyness[order])
     if np.diff(knots).min() < 1e-9:
         raise NoStrike("two of this smile's options have the same strike")
-    variances = CubicSpline(knots, vols[order] ** 2, bc_type="natural")(spread_out(wanted))
+    spline, places = CubicSpline(knots, vols[order] ** 2, bc_type="natural"), spread_out(wanted)
+    inside = np.clip(places, knots[0], knots[-1])
+    variances = spline(inside)
     if not variances.min() > 0:
         raise NoStrike("the smile through these quotes falls to zero; check their signs and units")
-    return np.sqrt(variances)
+    # Beyond its ends the variance keeps its slope if rising, and decays if falling, so that it stays positive.
+    change = spline(inside, 1) * (places - inside) / variances
+    return np.sqrt(variances * np.where(change > 0, 1 + change, np.exp(np.minimum(change, 0.0))))
 
 
 def _smile_strangles(terms: SmileTerms) -> list[float]:

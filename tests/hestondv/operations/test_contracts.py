@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from hestondv import InvalidRequest, price
+from hestondv.simulation.benchmark import benchmark
 from tests.support.deltas import DELTA_TYPES, calculator
 
 CLOCK = {"valuation_date": "2026-12-21", "day_count": "Act/365F"}
@@ -127,6 +128,27 @@ def test_a_bad_term_gives_one_error(option, market, pointer):
     with pytest.raises(InvalidRequest) as caught:
         priced([plain, plain | option], **{"conventions": {"delta": "spot"}} | market)
     assert [error.pointer for error in caught.value.errors] == [pointer]
+
+
+def test_greeks_on_a_forward_curve_are_those_of_the_yield_that_it_implies():
+    request = {
+        "model": HESTON,
+        "options": [{"expiry": "1Y", "delivery": "18M", "strike": 110}],
+        "greeks": True,
+    }
+    outright = {"foreign_curve": 0, "forward_curve": {"times": [2], "forwards": [100 * math.exp(0.06)]}}
+    ours, theirs = (price(request | {"market": MARKET | fields}).results[0] for fields in (outright, {}))
+    assert ours.greeks.model_dump() == pytest.approx(theirs.greeks.model_dump(), rel=1e-6)
+
+
+@pytest.mark.slow
+def test_a_benchmark_resolves_as_prices_do():
+    options = [{"expiry": "6M", "delivery": "1Y", "strike": label} for label in ("25DP", "DNS")]
+    request = {"market": MARKET | {"conventions": {"delta": "spot"}}, "model": HESTON, "options": options}
+    simulated = benchmark(request | {"paths": 2**14, "seed": 1, "backend": "numpy"}).results
+    for ours, exact in zip(simulated, price(request).results, strict=True):
+        assert (ours.strike, ours.type, ours.quoted_as) == (exact.strike, exact.type, exact.quoted_as)
+        assert abs(ours.price - exact.price) < 4 * ours.price_std_error + 0.005 < 0.1
 
 
 def test_the_example_prices_without_warnings():

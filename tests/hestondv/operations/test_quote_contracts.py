@@ -149,7 +149,7 @@ def brokers_quote(smile, expiry, convention, sizes):
 
 @pytest.mark.parametrize(
     ("rho", "sizes", "bound_bp"),
-    [(-0.3, (0.1, 0.25), 1.5), (-0.7, (0.1, 0.25), 7), (-0.3, (0.25,), 1.5), (-0.7, (0.25,), 4)],
+    [(-0.3, (0.1, 0.25), 1.5), (-0.7, (0.1, 0.25), 4.5), (-0.3, (0.25,), 1.5), (-0.7, (0.25,), 4)],
 )
 def test_market_strangles_give_back_the_smile_that_they_came_from(rho, sizes, bound_bp):
     """What remains is the error of interpolation. Prints the figures of docs/conventions.md."""
