@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from operator import itemgetter
 from types import MappingProxyType
 from typing import Any, Literal
 
@@ -23,6 +24,7 @@ from hestondv.operations.desk_terms import Echoes, QuotedAs, Underlying, read_ti
 from hestondv.operations.model_deltas import strikes_on_smile
 
 _LARGEST_STRIKE = 1e150
+_TERMS = itemgetter("expiry", "strike", "moneyness", "type", "delivery")
 
 
 class OptionsRequest(Frozen):
@@ -108,16 +110,23 @@ def resolve_without_vols(
     family = family_of(model)
     echoes: Echoes = {}
     warnings = []
-    # Anything but numbers throughout gives an array of objects or of text.
-    expiries = deliveries = np.array([o.expiry if o.delivery is None else None for o in options])
-    if expiries.dtype.kind != "f":
+    # Reading whole columns keeps plain numeric options out of Python loops.
+    times, given, moneyness, types, late = zip(*map(_TERMS, map(vars, options)), strict=True)
+    expiries = deliveries = np.array(times)
+    if expiries.dtype.kind != "f" or late.count(None) < len(late):
         expiries, deliveries = read_times(market, options, echoes, at)
         warnings += delivery_warnings(model, expiries, deliveries, at)
     forwards, discounts = family.underlying(model, market, deliveries)
-    strikes, labels = _numeric_strikes(
-        options, forwards, -_LARGEST_STRIKE if family.signed(model) else 0.0, at
+    strikes = _plain_strikes(given, moneyness, forwards)
+    labels: dict[int, str] = {}
+    if strikes is None:
+        lowest = -_LARGEST_STRIKE if family.signed(model) else 0.0
+        strikes, labels = _numeric_strikes(options, forwards, lowest, at)
+    signs = (
+        np.array([-1.0 if kind == "put" else 1.0 for kind in types])
+        if "put" in types
+        else np.ones(len(types))
     )
-    signs = np.array([-1.0 if option.type == "put" else 1.0 for option in options])
     contracts = DeskContracts(expiries, strikes, forwards, discounts, signs)
     if market.forward_curve is not None:
         warnings += _extrapolation_warnings(market, deliveries)
@@ -149,6 +158,20 @@ def resolve_without_vols(
 def spot_of(market: Market, model: Model) -> float:
     """Today's price of the underlying, which for a basket is the weighted sum."""
     return family_of(model).underlying(model, market, np.zeros(1))[0].item(0)
+
+
+def _plain_strikes(strikes: tuple[Any, ...], moneyness: tuple[Any, ...], forwards: Floats) -> Floats | None:
+    """The strikes, if all are numbers given the same way and none needs a closer look."""
+    relative = strikes[0] is None
+    column, other = (moneyness, strikes) if relative else (strikes, moneyness)
+    numbers = np.array(column)
+    if numbers.dtype.kind != "f" or other.count(None) < len(other) or numbers[numbers.argmin()] < 0:
+        return None
+    largest = numbers.item(numbers.argmax())
+    if not relative:
+        return numbers if largest <= _LARGEST_STRIKE else None
+    lowest, highest = forwards.item(forwards.argmin()), forwards.item(forwards.argmax())
+    return numbers * forwards if lowest > 0 and largest * highest <= _LARGEST_STRIKE else None
 
 
 def _numeric_strikes(

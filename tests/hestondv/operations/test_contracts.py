@@ -130,6 +130,22 @@ def test_a_bad_term_gives_one_error(option, market, pointer):
     assert [error.pointer for error in caught.value.errors] == [pointer]
 
 
+@pytest.mark.parametrize(
+    ("field", "bad"), [("strike", -1), ("strike", 1e200), ("moneyness", -1), ("moneyness", 1e308)]
+)
+def test_one_bad_number_among_plain_options_is_found(field, bad):
+    with pytest.raises(InvalidRequest) as caught:
+        priced([{"expiry": 1, field: number} for number in (1, bad, 2)])
+    assert [error.pointer for error in caught.value.errors] == [f"/options/1/{field}"]
+
+
+def test_strikes_and_moneyness_can_be_mixed():
+    options = [{"expiry": 1, "strike": 90, "type": "put"}, {"expiry": 1, "moneyness": 1}]
+    for order in (1, -1):
+        put, call = priced(options[::order]).results[::order]
+        assert (put.strike, put.type, call.strike, call.type) == (90, "put", call.forward, "call")
+
+
 def test_greeks_on_a_forward_curve_are_those_of_the_yield_that_it_implies():
     request = {
         "model": HESTON,
