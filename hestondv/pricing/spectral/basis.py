@@ -74,21 +74,6 @@ def _times_y(terms: Floats, columns: Floats, row: int, column: int) -> float:
 
 
 @compiled
-def change_of_basis(old: Floats, new: Floats) -> Floats:
-    """The triangular matrix that takes coefficients under one recurrence to those under another."""
-    size = old.shape[1] - 1
-    change = np.zeros((size, size))
-    change[0, 0] = 1.0
-    for column in range(size - 1):
-        for row in range(column + 2):
-            total = _times_y(new, change, row, column) - old[CENTRE, column] * change[row, column]
-            if column > 0:
-                total -= old[LINK, column] * change[row, column - 1]
-            change[row, column + 1] = total / old[LINK, column + 1]
-    return change
-
-
-@compiled
 def operator_matrices(shape: float, terms: Floats) -> Floats:
     """The fixed matrices of the weak form: (size, size, 4). OVER_Y is left at zero for shapes near ½."""
     size = terms.shape[1] - 1

@@ -103,17 +103,19 @@ def follow_variance(
 
 
 @compiled
-def _area(start: float, timeline: Timeline, shapes: Floats, moments: Complexes) -> float:
-    """The square of the unit of x that makes the weight cover the paths at all times."""
-    area = 1e-100
-    for step in range(len(timeline.lengths)):
-        shape = shapes[timeline.pieces[step]]
+def _fit_units(start: float, timeline: Timeline, shapes: Floats, moments: Complexes, units: Floats) -> None:
+    """The unit of x on each piece. It makes the weight cover the paths at all times up to the piece's end."""
+    highest, spread = start, 1e-100
+    for step in range(len(timeline.lengths) - 1, -1, -1):
         for half in range(2):
             mean, variance = _size(moments[step, half, 0]), _size(moments[step, half, 1])
-            area = max(
-                area, max(mean, start) / (shape + 30 / (10 + shape)), 0.45 * variance / (mean + 1e-150)
-            )
-    return area
+            highest, spread = max(highest, mean), max(spread, variance / (mean + 1e-150))
+        shape = shapes[timeline.pieces[step]]
+        units[timeline.pieces[step]] = math.sqrt(max(highest / (shape + 30 / (10 + shape)), 0.45 * spread))
+    for piece in range(
+        timeline.pieces[0] - 1, -1, -1
+    ):  # where the variance waits at zero, any small unit will do
+        units[piece] = max(units[piece], 1e-4 * units[timeline.pieces[0]])
 
 
 @compiled
@@ -125,23 +127,25 @@ def fill_coefficients(
     s: complex,
     rows: Floats,
     lane: int,
+    units: Floats,
     anchors: Floats,
 ) -> complex:
     """Write one lane of the operator's coefficients times the step, by step, stage and term.
 
-    The operator acts in y = x/unit, where the unit fits the weight to the paths that matter at this s. `anchors`
-    gets a typical y after each step, and last the y of time zero. The growth of w at a typical x is taken out of
-    the operator. Returns the logarithm of all that was taken out.
+    The operator acts in y = x/unit, where `units` gets what fits each piece's weight to the paths that matter at
+    this s. `anchors` gets a typical y after each step, and last the y of time zero. The growth of w at a typical x
+    is taken out of the operator. Returns the logarithm of all that was taken out.
     """
     b_values, moments = follow_variance(pieces, start, timeline, s)
-    steps, area = len(timeline.lengths), _area(start, timeline, shapes, moments)
-    unit, taken_out, convexity = math.sqrt(area), 0j, s * (s - 1)
+    _fit_units(start, timeline, shapes, moments, units)
+    steps, taken_out, convexity = len(timeline.lengths), 0j, s * (s - 1)
     for step in range(steps):
         piece, length = pieces[timeline.pieces[step]], timeline.lengths[step]
         xi_squared, typical = piece.xi**2, typical_root(moments[step, 1, 0], moments[step, 1, 1])
+        unit = units[timeline.pieces[step]]
         anchors[step] = (typical.real if step < steps - 1 else math.sqrt(start)) / unit
-        diffusion = xi_squared / (8 * area)
-        surplus = 0.5 * piece.drift / area - 2 * diffusion * shapes[timeline.pieces[step]]
+        diffusion = xi_squared / (8 * unit * unit)
+        surplus = 0.5 * piece.drift / (unit * unit) - 2 * diffusion * shapes[timeline.pieces[step]]
         for stage in range(STAGES):
             b, first = b_values[step, stage], (step * STAGES + stage) * TERMS
             reversion = piece.kappa - piece.rho * piece.vol * piece.xi * s - xi_squared * b

@@ -18,7 +18,7 @@ NODES = (8, 12, 16, 24, 32, 48, 64, 96)
 
 _MOST_COEFFICIENTS = 40_000  # nodes × steps, which bounds the memory
 _SMALLEST_SHAPE = 1e-2  # rounding error grows like its reciprocal
-_NARROW_SHAPE, _LARGEST_SHAPE = 4.0, 200.0
+_NARROW_SHAPE, _LARGEST_SHAPE = 4.0, 256.0
 
 
 class Grid(NamedTuple):
@@ -36,14 +36,15 @@ class Outline(NamedTuple):
     variance: float  # of ln S at expiry
     rate_variance: float  # the part of it that the rates would give alone
     share: float  # `variance` over what it would be with independent rates
-    shape: float  # the largest that suits the polynomials' weight
+    shapes: Floats  # on each piece, the largest that suits the polynomials' weight
 
 
 @compiled
-def _outline(pieces: Records, start: float, timeline: Timeline) -> tuple[float, float, float, float]:
+def _outline(pieces: Records, start: float, timeline: Timeline) -> tuple[float, float, float, Floats]:
     _, moments = follow_variance(pieces, start, timeline, 0j)
     own, crossed, rates, lowest, highest, shape = 0.0, 0.0, 0.0, start, start, _LARGEST_SHAPE
-    for step in range(len(timeline.lengths)):
+    shapes = np.empty(timeline.pieces[0] + 1)
+    for step in range(len(timeline.lengths) - 1, -1, -1):
         vol, mean = pieces[timeline.pieces[step]].vol, moments[step, 0, 0].real
         own += vol * vol * moments[step, 1, 0].real * timeline.lengths[step]
         root = typical_root(moments[step, 1, 0], moments[step, 1, 1]).real
@@ -51,18 +52,20 @@ def _outline(pieces: Records, start: float, timeline: Timeline) -> tuple[float, 
         rates += step_integral(timeline, step, ETA_SQUARED)
         lowest, highest = min(lowest, mean), max(highest, mean)
         shape = min(shape, mean * mean / (moments[step, 0, 1].real + 1e-300))
-    # A weight with a large shape is narrow, so it suits only paths that stay close to a steady mean.
-    shape = min(shape, 20 / (math.log((highest + 1e-200) / (lowest + 1e-200)) ** 2 + 1e-9))
+        # A weight with a large shape is narrow, so it suits only paths that have kept close to a steady mean.
+        shape = min(shape, 20 / (math.log(highest / (lowest + 1e-200) + 1e-100) ** 2 + 1e-9))
+        shapes[timeline.pieces[step]] = 2.0 ** math.floor(math.log2(max(shape, 1.0)))
     rates = max(rates, 0.0)
     share = max(1 + crossed / (own + rates + 1e-300), 0.01)
-    return share * (own + rates), rates, share, max(shape, 1.0)
+    return share * (own + rates), rates, share, shapes
 
 
 @compiled
-def _weight_shapes(pieces: Records, largest: float) -> Floats:
+def _weight_shapes(pieces: Records, ceilings: Floats) -> Floats:
     """Each piece's weight has the shape of its own stationary law, unless the paths stay away from zero."""
     shapes = np.empty(len(pieces))
     for index in range(len(pieces)):
+        largest = ceilings[min(index, len(ceilings) - 1)]
         shapes[index], xi_squared = largest, pieces[index].xi ** 2
         if largest < _NARROW_SHAPE and 2 * pieces[index].drift < largest * xi_squared:
             shapes[index] = max(2 * pieces[index].drift / xi_squared, _SMALLEST_SHAPE)
@@ -78,7 +81,7 @@ class Problem:
         self._planned_expiry = expiry if outline is None else outline.expiry
         self._timelines: dict[int, Timeline] = {}
         self.outline = outline or Outline(expiry, *_outline(table.pieces, table.start, self._timeline(1)))
-        self._shapes = _weight_shapes(table.pieces, self.outline.shape)
+        self._shapes = _weight_shapes(table.pieces, self.outline.shapes)
 
     def cost(self, grid: Grid) -> float:
         """The rough number of multiplications in a solve, or infinity where there is no such grid."""

@@ -6,6 +6,7 @@ can hide it, and the largest is refined first.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,26 +43,31 @@ def _measure(
     return change, total, interpolation, beyond
 
 
+class Solution(NamedTuple):
+    """The transform on one line. The error is in the unit of `inversion.integrate`."""
+
+    line: Line
+    grid: Grid
+    series: Floats
+    error: float
+
+
 class Refinement:
-    """The best solution so far on one line. Errors are in the unit of `inversion.integrate`.
+    """The search for a good solution on one line. `best` is the one with the least error so far.
 
     The integrand counts 1 + stress·u² times over, which makes the derivatives in the strike converge too.
     """
 
     def __init__(self, problem: Problem, line: Line, stress: float) -> None:
         self.problem, self.line, self.stress = problem, line, stress
-        self.grid, self._moves, self._errors = Grid(), 0, [_UNKNOWN] * 4
+        self.grid, self._moves, self._errors, self._stalled = Grid(), 0, [_UNKNOWN] * 4, False
+        self.best = Solution(line, self.grid, np.zeros(0), math.inf)
         self._solve(_NODES)
-
-    @property
-    def error(self) -> float:
-        """The estimate for the present solution."""
-        return sum(self._errors)
 
     def improve(self, goal: float, budget: float) -> bool:
         """Refine until the error is within `goal`, or the budget or the grids run out. Was anything done?"""
         began, goal = self.problem.work, max(goal, 1e-15 * min(self._total, 1.0))
-        while self.error > goal and (self._trim(goal) or self._refine_worst(goal, budget)):
+        while self.best.error > goal and (self._trim(goal) or self._refine_worst(goal, budget)):
             pass
         return self.problem.work > began
 
@@ -69,6 +75,7 @@ class Refinement:
         errors = self._errors
         # Rough solutions look like a rough function and a heavy tail, so they are mended first.
         rough = max(errors[_SIZE], errors[_SPLITS]) > max(0.01 * min(self._total, 1.0), goal)
+        rough = rough or self._stalled
         for source in sorted(range(4), key=lambda source: (rough and source >= _NODES, -errors[source])):
             if errors[source] < 0.1 * goal or (not rough and errors[source] < 0.01 * max(errors)):
                 continue
@@ -77,8 +84,9 @@ class Refinement:
             if not first_check and self.problem.work + self.problem.cost(grid) > budget:
                 continue
             if source != _CUTOFF:
-                self.grid = grid
+                self.grid, before = grid, errors[source]
                 self._solve(source)
+                self._stalled = source == _NODES and errors[source] > 0.4 * before
                 return True
             if self._move_cutoff(self.line.cutoff * (1.15 + 0.1 * self._moves)):
                 return True
@@ -89,7 +97,10 @@ class Refinement:
         level, tails = _NEGLIGIBLE * goal, self._beyond
         node = next((node for node, tail in enumerate(tails) if tail < level), 0)
         if node == 0 or not tails[node - 1] < math.inf:
-            return False
+            # No true transform falls far and then climbs back, so the climb is a solution that has broken down.
+            lowest = min(range(len(tails)), key=tails.__getitem__)
+            broken = lowest > 1 and not tails[-1] < 100 * tails[lowest] and self.grid.size > 0
+            return broken and self._move_cutoff(self._powers[lowest - 1 : lowest + 1].imag.mean().item())
         low, high = self._powers[node - 1 : node + 1].imag.tolist()
         share = math.log(tails[node - 1] / level) / math.log(tails[node - 1] / (tails[node] + 1e-300))
         cutoff = low + math.sqrt(share) * (high - low)
@@ -108,7 +119,7 @@ class Refinement:
             self._heston = heston_logs(*self.problem.heston, self._powers) - self.line.level
             self._values = np.zeros(len(self._powers), complex)
         ratios = self.problem.solve(self.grid, self._powers)
-        self.series, tails = interpolate(self._powers, ratios)
+        series, tails = interpolate(self._powers, ratios)
         change, self._total, interpolation, beyond = _measure(
             self._powers, self._spacings, self.stress, self._heston + ratios, tails, self._values
         )
@@ -116,3 +127,5 @@ class Refinement:
         found = {changed: _LEFT_OVER * change, _NODES: interpolation, _CUTOFF: self._beyond[-1]}
         for source, error in found.items():
             self._errors[source] = error if error < _UNKNOWN else _UNKNOWN
+        if sum(self._errors) <= self.best.error:
+            self.best = Solution(self.line, self.grid, series, sum(self._errors))

@@ -119,17 +119,19 @@ class _Smile:
         log_goal = math.log(0.4 * allowed) + (bounds - (1 - power) * self.log_strikes[rows]).min() - level
         width = line_width(problem, power)
         cutoff = first_cutoff(problem, power, width, max(log_goal, -60.0) - 3, stress)
-        solution = Refinement(problem, Line(power, width, cutoff, level), stress)
+        search = Refinement(problem, Line(power, width, cutoff, level), stress)
         goal = math.exp(max(log_goal, -60.0))
-        solution.improve(0.5 * goal, budget)
+        search.improve(0.5 * goal, budget)
         for _ in range(_MOST_ROUNDS):
-            line, series = solution.line, solution.series
+            solution = search.best
             accuracy = max(0.01 * goal, 1e-3 * solution.error)
-            settled = _Settled(rows, line, solution.grid, _first_edges(line), solution.error)
-            vega, error, edges = self._integrate(settled, series, accuracy)
+            settled = _Settled(
+                rows, solution.line, solution.grid, _first_edges(solution.line), solution.error
+            )
+            vega, error, edges = self._integrate(settled, solution.series, accuracy)
             goal = allowed * vega
             if error <= goal or not (
-                solution.improve(0.8 * goal, budget) or accuracy > max(0.03 * goal, 0.01 * solution.error)
+                search.improve(0.8 * goal, budget) or accuracy > max(0.03 * goal, 0.01 * solution.error)
             ):
                 break
         return settled._replace(edges=edges)

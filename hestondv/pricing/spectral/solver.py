@@ -13,7 +13,6 @@ from hestondv.pricing.spectral.basis import (
     LINK,
     OVER_Y,
     STRETCH,
-    change_of_basis,
     operator_matrices,
     recurrence,
 )
@@ -125,12 +124,30 @@ def _normalise(terms: Floats, state: Floats, lane: int, y: float) -> complex:
 
 
 @compiled
-def _convert(change: Floats, state: Floats) -> None:
-    for row in range(len(state)):
-        total = load(state, row) * change[row, row]
-        for column in range(row + 1, len(state)):
-            total = total + load(state, column) * change[row, column]
-        store(state, row, total)
+def _change_basis(old: Floats, new: Floats, state: Floats, work: Floats) -> None:
+    """Write the same polynomials under another recurrence and unit, by Clenshaw's sum with y as a matrix.
+
+    The first row of `work` holds the new unit over the old.
+    """
+    size, ratio = len(state), load(work, 0)
+    near, far = 1, size + 2
+    for row in range(2 * size + 2):
+        store(work, 1 + row, ratio * 0.0)
+    for degree in range(size - 1, -1, -1):
+        rise = 1 / old[LINK, degree + 1]
+        fall = old[LINK, degree + 1] / old[LINK, degree + 2] if degree + 1 < size else 0.0
+        for row in range(size - degree):
+            times_y = (
+                load(work, near + row) * new[CENTRE, row] + load(work, near + row + 1) * new[LINK, row + 1]
+            )
+            if row > 0:
+                times_y = times_y + load(work, near + row - 1) * new[LINK, row]
+            total = (times_y * ratio - load(work, near + row) * old[CENTRE, degree]) * rise
+            store(work, far + row, total - load(work, far + row) * fall)
+        store(work, far, load(work, far) + load(state, degree))
+        near, far = far, near
+    for row in range(size):
+        store(state, row, load(work, near + row))
 
 
 @compiled
@@ -138,34 +155,34 @@ def log_ratios(
     pieces: Records, start: float, timeline: Timeline, shapes: Floats, size: int, powers: Complexes
 ) -> Complexes:
     """ln of the hybrid's E (S_T/F)^s over Heston's, with `size` polynomials. `powers` come in fours."""
-    steps, last = len(timeline.lengths), timeline.pieces[0]
-    blocks = len(powers) // WIDTH
-    logs, anchors = np.empty(len(powers), np.complex128), np.empty((len(powers), steps))
-    rows = steps * STAGES * TERMS
+    steps, piece, blocks = len(timeline.lengths), timeline.pieces[0], len(powers) // WIDTH
+    logs, rows = np.empty(len(powers), np.complex128), steps * STAGES * TERMS
+    units, anchors = np.empty((len(powers), piece + 1)), np.empty((len(powers), steps))
     coefficients, states = _aligned_rows(blocks * rows), _aligned_rows(blocks * size)
     for index in range(len(powers)):
         block, lane = index // WIDTH, index % WIDTH
         own = coefficients[block * rows : (block + 1) * rows]
         logs[index] = fill_coefficients(
-            pieces, start, timeline, shapes, powers[index], own, lane, anchors[index]
+            pieces, start, timeline, shapes, powers[index], own, lane, units[index], anchors[index]
         )
         states[block * size, lane] = 1.0
     system, work = _aligned_rows(size * (size + 1)), _aligned_rows((STAGES + 1) * size + 1)
     for lane in range(WIDTH):
         work[(STAGES + 1) * size, lane] = -1 / DIAGONAL
-    shape = shapes[last]
-    terms = recurrence(shape, size)
-    matrices = operator_matrices(shape, terms)
+    terms = recurrence(shapes[piece], size)
+    matrices = operator_matrices(shapes[piece], terms)
     for step in range(steps):
-        if shapes[timeline.pieces[step]] != shape:
-            shape, old = shapes[timeline.pieces[step]], terms
-            terms = recurrence(shape, size)
-            matrices, change = operator_matrices(shape, terms), change_of_basis(old, terms)
-            for block in range(blocks):
-                _convert(change, states[block * size : (block + 1) * size])
+        later, piece, old = piece, timeline.pieces[step], terms
+        if shapes[piece] != shapes[later]:
+            terms = recurrence(shapes[piece], size)
+            matrices = operator_matrices(shapes[piece], terms)
         for block in range(blocks):
-            state = states[block * size : (block + 1) * size]
+            state, first = states[block * size : (block + 1) * size], block * WIDTH
+            if piece != later:
+                for lane in range(WIDTH):
+                    set_lane(work, 0, lane, complex(units[first + lane, piece] / units[first + lane, later]))
+                _change_basis(old, terms, state, work)
             _take_step(matrices, terms, coefficients, block * steps + step, state, system, work)
-            for index in range(block * WIDTH, (block + 1) * WIDTH):
-                logs[index] += _normalise(terms, state, index % WIDTH, anchors[index, step])
+            for lane in range(WIDTH):
+                logs[first + lane] += _normalise(terms, state, lane, anchors[first + lane, step])
     return logs
