@@ -117,7 +117,7 @@ def _launch(program: Program, paths: range) -> Array:
 
     kernel, blocks = _kernel(source_of(program, "cuda")), _blocks_per_group(program, paths)
     gpus = len(gpu_names())
-    launches = []
+    launches: list[tuple[Any, ...]] = []
     for gpu, (first, stop) in enumerate(pairwise(GROUPS * share // gpus for share in range(gpus + 1))):
         with cupy.cuda.Device(gpu):
             sums = cupy.zeros((stop - first, blocks, *program.sums_shape), np.float64)

@@ -16,8 +16,6 @@ Columns: TypeAlias = Mapping[str, ArrayLike]
 GROUPS = 32
 """Path n is point n // GROUPS of group n % GROUPS. With Sobol sampling, each group has its own scrambling."""
 
-MOST_PATHS = GROUPS << sobol.POINT_BITS
-
 
 class Tables(NamedTuple):
     """A model on a time grid. Each mapping becomes a C struct, with a field for each name and shape.
@@ -71,7 +69,8 @@ class Program(NamedTuple):
 
     def scalars(self, paths: range) -> tuple[Any, ...]:
         """The numbers that follow the arrays, each with the width of its parameter."""
-        counts = (len(self.steps), len(self.expiries), len(self.splits), self.sums_shape[0])
+        point_bits = (paths.stop // GROUPS).bit_length()
+        counts = (len(self.steps), len(self.expiries), len(self.splits), point_bits, self.sums_shape[0])
         key = (np.uint32(self.seed & 0xFFFFFFFF), np.uint32(self.seed >> 32))
         return (*key, *map(np.int32, counts), np.uint64(paths.start), np.uint64(paths.stop))
 

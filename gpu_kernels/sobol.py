@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from gpu_kernels.bridge import LEVELS
 from gpu_kernels.reference.philox import SCRAMBLE_WORDS, philox
 
-POINT_BITS = 29
 _DIMENSIONS = 512
 MOST_BRIDGED = _DIMENSIONS >> LEVELS
 

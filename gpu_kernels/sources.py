@@ -7,7 +7,6 @@ from typing import Literal
 from gpu_kernels.bridge import LEVELS
 from gpu_kernels.catalog import KERNELS
 from gpu_kernels.program import Array, Program
-from gpu_kernels.sobol import POINT_BITS
 
 THREADS = 128
 """Threads in a CUDA block."""
@@ -24,7 +23,7 @@ def read_source(name: str) -> str:
 
 def source_of(program: Program, target: Literal["cuda", "native"]) -> str:
     """The whole translation unit. It depends on the program's shapes and switches, and not on its numbers."""
-    defines = {**program.defines, "BRIDGE_LEVELS": LEVELS, "POINT_BITS": POINT_BITS, "THREADS": THREADS}
+    defines = {**program.defines, "BRIDGE_LEVELS": LEVELS, "THREADS": THREADS}
     names = (f"lanes_{target}.h", *_SHARED, KERNELS[program.kernel].header, "walk.h", _ENTRIES[target])
     return "\n".join(
         [

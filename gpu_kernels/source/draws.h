@@ -11,6 +11,7 @@ struct Inputs {
     const unsigned* scrambles;   // [group][split][BRIDGED][2]
     unsigned key_low, key_high;
     int step_count, expiry_count, split_count;
+    int point_bits;  // enough to number every point of the launch
 };
 
 constexpr unsigned PATH_WORDS = 0, HALVING_WORDS = 1;
@@ -35,9 +36,9 @@ INLINE Stream open_stream(const Inputs& in, const Word& point, unsigned group, u
 
 // One coordinate of a Sobol point under Owen's nested scrambling, done by a hash in which each bit depends only
 // on those below it (Burley 2020, "Practical hash-based Owen scrambling", with Vegdahl's constants).
-SHARED_CODE Real sobol_normal(const Word& point, const unsigned* directions, const unsigned* scramble) {
+SHARED_CODE Real sobol_normal(const Word& point, int bits, const unsigned* directions, const unsigned* scramble) {
     Word x = 0u;
-    for (int bit = 0; bit < POINT_BITS; ++bit) x = x ^ ((0u - ((point >> bit) & 1u)) & directions[bit]);
+    for (int bit = 0; bit < bits; ++bit) x = x ^ ((0u - ((point >> bit) & 1u)) & directions[bit]);
     x = x ^ x * 0x3D20ADEAu;
     x = (x + scramble[0]) * (scramble[1] | 1u);
     x = x ^ x * 0x05526C56u;
@@ -85,8 +86,8 @@ struct Draws {
             UNROLL for (int draw = 0; draw < BRIDGED; ++draw) {
                 const int dimension = split * BRIDGED + draw;
                 const int scramble = source.stream.group * in.split_count * BRIDGED + dimension;
-                const Real fresh =
-                    sobol_normal(source.stream.point, in.directions + 32 * dimension, in.scrambles + 2 * scramble);
+                const Real fresh = sobol_normal(source.stream.point, in.point_bits, in.directions + 32 * dimension,
+                                                in.scrambles + 2 * scramble);
                 const Real first = cut(stack[draw][0], fresh, in.splits[split].early, in.splits[split].late);
                 UNROLL for (int level = BRIDGE_LEVELS; level > 0; --level) stack[draw][level] = stack[draw][level - 1];
                 stack[draw][0] = first;

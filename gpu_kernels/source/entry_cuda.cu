@@ -57,11 +57,11 @@ extern "C" __global__ void __launch_bounds__(THREADS, 1) simulate(
     double* __restrict__ sums, const Constants* __restrict__ constants, const Step* __restrict__ steps,
     const Expiry* __restrict__ expiries, const Payoff* __restrict__ payoffs, const Split* __restrict__ splits,
     const unsigned* __restrict__ directions, const unsigned* __restrict__ scrambles, unsigned key_low,
-    unsigned key_high, int step_count, int expiry_count, int split_count, int rows, unsigned long long first_path,
-    unsigned long long stop_path, unsigned first_group) {
+    unsigned key_high, int step_count, int expiry_count, int split_count, int point_bits, int rows,
+    unsigned long long first_path, unsigned long long stop_path, unsigned first_group) {
     __shared__ SharedMemory shared;
     const Inputs in = {constants, steps,    expiries,   payoffs,      splits,     directions, scrambles,
-                       key_low,   key_high, step_count, expiry_count, split_count};
+                       key_low,   key_high, step_count, expiry_count, split_count, point_bits};
     const unsigned group = first_group + blockIdx.y, stop = points_among(stop_path, group);
     double* const own_sums = sums + (unsigned long long)(blockIdx.y * gridDim.x + blockIdx.x) * rows * COLUMNS;
     for (unsigned first = points_among(first_path, group) + blockIdx.x * THREADS; first < stop;

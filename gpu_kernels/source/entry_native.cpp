@@ -16,10 +16,10 @@ struct Lanes {
 extern "C" __attribute__((visibility("default"))) void simulate(
     double* sums, const Constants* constants, const Step* steps, const Expiry* expiries, const Payoff* payoffs,
     const Split* splits, const unsigned* directions, const unsigned* scrambles, unsigned key_low, unsigned key_high,
-    int step_count, int expiry_count, int split_count, int rows, unsigned long long first_path,
-    unsigned long long stop_path) {
+    int step_count, int expiry_count, int split_count, int point_bits, int rows,
+    unsigned long long first_path, unsigned long long stop_path) {
     const Inputs in = {constants, steps,    expiries,   payoffs,      splits,     directions, scrambles,
-                       key_low,   key_high, step_count, expiry_count, split_count};
+                       key_low,   key_high, step_count, expiry_count, split_count, point_bits};
     for (unsigned group = 0; group < GROUPS; ++group) {
         const unsigned stop = points_among(stop_path, group);
         for (unsigned first = points_among(first_path, group); first < stop; first += LANES) {

@@ -4,7 +4,9 @@
 #define INLINE inline __attribute__((always_inline))
 #define SHARED_CODE __attribute__((noinline))  // long enough that a call is free, and it compiles only once
 #define UNROLL _Pragma("GCC unroll 16")
-#define EACH_PART UNROLL for (int i = 0; i < PARTS; ++i)
+// Written out, because as loops they take the compiler several times as long.
+#define PART(index, ...) { constexpr int i = index; __VA_ARGS__; }
+#define EACH_PART(...) PART(0, __VA_ARGS__) PART(1, __VA_ARGS__) PART(2, __VA_ARGS__) PART(3, __VA_ARGS__)
 
 #ifdef __AVX2__
 constexpr int WIDTH = 4;
@@ -20,7 +22,7 @@ typedef Bits BitVector __attribute__((vector_size(8 * WIDTH)));
 #define LANEWISE(Result, Type, op)                                    \
     friend INLINE Result operator op(const Type& a, const Type& b) {  \
         Result result;                                                \
-        EACH_PART result.part[i] = a.part[i] op b.part[i];            \
+        EACH_PART(result.part[i] = a.part[i] op b.part[i]);           \
         return result;                                                \
     }
 
@@ -31,7 +33,7 @@ template <class T> struct Pack {
         LANEWISE(Mask, Mask, &)
         friend INLINE bool any(const Mask& mask) {
             auto merged = mask.part[0];
-            EACH_PART merged |= mask.part[i];
+            EACH_PART(merged |= mask.part[i]);
             auto found = merged[0];
             UNROLL for (int lane = 1; lane < WIDTH; ++lane) found |= merged[lane];
             return found != 0;
@@ -40,7 +42,7 @@ template <class T> struct Pack {
     Vector part[PARTS];
 
     Pack() = default;
-    INLINE Pack(T value) { EACH_PART part[i] = value - Vector(); }
+    INLINE Pack(T value) { EACH_PART(part[i] = value - Vector()); }
     LANEWISE(Pack, Pack, +) LANEWISE(Pack, Pack, -) LANEWISE(Pack, Pack, *) LANEWISE(Pack, Pack, /)
     LANEWISE(Mask, Pack, <) LANEWISE(Mask, Pack, >)
     INLINE Pack operator-() const { return T(0) - *this; }
@@ -48,7 +50,7 @@ template <class T> struct Pack {
 
     friend INLINE Pack choose(const Mask& condition, const Pack& yes, const Pack& no) {
         Pack result;
-        EACH_PART result.part[i] = condition.part[i] ? yes.part[i] : no.part[i];
+        EACH_PART(result.part[i] = condition.part[i] ? yes.part[i] : no.part[i]);
         return result;
     }
     friend INLINE Pack larger(const Pack& a, const Pack& b) { return choose(a > b, a, b); }
@@ -61,7 +63,7 @@ typedef Pack<double> Wide;  // payoffs and sums
 
 template <class To, class From> INLINE To convert(const From& x) {
     To result;
-    EACH_PART result.part[i] = __builtin_convertvector(x.part[i], typename To::Vector);
+    EACH_PART(result.part[i] = __builtin_convertvector(x.part[i], typename To::Vector));
     return result;
 }
 INLINE Wide widen(const Real& x) { return convert<Wide>(x); }
@@ -69,7 +71,7 @@ INLINE Real narrow(const Wide& x) { return convert<Real>(x); }
 
 INLINE double lane_sum(const Wide& x) {
     Doubles merged = Doubles();
-    EACH_PART merged += x.part[i];
+    EACH_PART(merged += x.part[i]);
     double sum = 0;
     UNROLL for (int lane = 0; lane < WIDTH; ++lane) sum += merged[lane];
     return sum;
@@ -90,18 +92,18 @@ struct Word {
     BitVector part[PARTS];
 
     Word() = default;
-    INLINE Word(unsigned value) { EACH_PART part[i] = Bits(value) + BitVector(); }
+    INLINE Word(unsigned value) { EACH_PART(part[i] = Bits(value) + BitVector()); }
     LANEWISE(Word, Word, ^) LANEWISE(Word, Word, &) LANEWISE(Word, Word, +) LANEWISE(Word, Word, -)
     friend INLINE Word operator*(Word a, const Word& b) {
-        EACH_PART a.part[i] = multiply_low_halves(a.part[i], b.part[i]);
+        EACH_PART(a.part[i] = multiply_low_halves(a.part[i], b.part[i]));
         return a;
     }
     friend INLINE Word multiply_high(Word a, const Word& b) {
-        EACH_PART a.part[i] = multiply_low_halves(a.part[i], b.part[i]) >> 32;
+        EACH_PART(a.part[i] = multiply_low_halves(a.part[i], b.part[i]) >> 32);
         return a;
     }
     friend INLINE Word operator>>(Word a, int count) {
-        EACH_PART a.part[i] = (a.part[i] & 0xFFFFFFFF) >> count;
+        EACH_PART(a.part[i] = (a.part[i] & 0xFFFFFFFF) >> count);
         return a;
     }
 };
@@ -110,7 +112,7 @@ INLINE Word reverse_bits(Word word) {
     constexpr Bits masks[] = {0x55555555, 0x33333333, 0x0F0F0F0F, 0x00FF00FF, 0x0000FFFF};
     UNROLL for (int level = 0; level < 5; ++level) {
         const int shift = 1 << level;
-        EACH_PART word.part[i] = (word.part[i] >> shift & masks[level]) | (word.part[i] & masks[level]) << shift;
+        EACH_PART(word.part[i] = (word.part[i] >> shift & masks[level]) | (word.part[i] & masks[level]) << shift);
     }
     return word;
 }
@@ -121,15 +123,15 @@ INLINE Doubles small_integers(BitVector bits) { return (Doubles)(bits | 0x433000
 
 INLINE Real to_real(const Word& word) {
     Wide result;
-    EACH_PART result.part[i] = small_integers(word.part[i] & 0xFFFFFFFF);
+    EACH_PART(result.part[i] = small_integers(word.part[i] & 0xFFFFFFFF));
     return narrow(result);
 }
 
 INLINE Wide sqrt(Wide x) {
 #if defined(__AVX2__) && __has_builtin(__builtin_ia32_sqrtpd256)
-    EACH_PART x.part[i] = __builtin_ia32_sqrtpd256(x.part[i]);
+    EACH_PART(x.part[i] = __builtin_ia32_sqrtpd256(x.part[i]));
 #else
-    EACH_PART { UNROLL for (int lane = 0; lane < WIDTH; ++lane) x.part[i][lane] = __builtin_sqrt(x.part[i][lane]); }
+    EACH_PART(for (int lane = 0; lane < WIDTH; ++lane) x.part[i][lane] = __builtin_sqrt(x.part[i][lane]));
 #endif
     return x;
 }
@@ -138,11 +140,10 @@ INLINE Wide sqrt(Wide x) {
 INLINE Wide log(const Wide& x) {
     constexpr Bits ONE = 0x3FF0000000000000, ROOT_HALF = 0x3FE6A09E667F3BCD;
     Wide exponent, mantissa;
-    EACH_PART {
-        const BitVector shifted = (BitVector)x.part[i] + (ONE - ROOT_HALF);
-        exponent.part[i] = small_integers(shifted >> 52) - 1023.0;
-        mantissa.part[i] = (Doubles)((shifted & 0x000FFFFFFFFFFFFF) + ROOT_HALF);
-    }
+    BitVector shifted[PARTS];
+    EACH_PART(shifted[i] = (BitVector)x.part[i] + (ONE - ROOT_HALF));
+    EACH_PART(exponent.part[i] = small_integers(shifted[i] >> 52) - 1023.0);
+    EACH_PART(mantissa.part[i] = (Doubles)((shifted[i] & 0x000FFFFFFFFFFFFF) + ROOT_HALF));
     const Wide ratio = (mantissa - 1.0) / (mantissa + 1.0), square = ratio * ratio, fourth = square * square;
     Wide even = 2.0 / 17, odd = 2.0 / 19;
     UNROLL for (int power = 13; power > 0; power -= 4) {
@@ -159,7 +160,7 @@ SHARED_CODE Wide exp(const Wide& x) {
     double coefficient = 1.0 / 479001600;
     Wide series = coefficient, scale;
     UNROLL for (int power = 12; power > 0; --power) series = series * rest + (coefficient *= power);
-    EACH_PART scale.part[i] = (Doubles)((BitVector)shifted.part[i] << 52);
+    EACH_PART(scale.part[i] = (Doubles)((BitVector)shifted.part[i] << 52));
     return choose(x < -708.0, 0.0, choose(x > 709.0, __builtin_inf(), series * scale));
 }
 

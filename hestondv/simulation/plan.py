@@ -12,10 +12,9 @@ from hestondv.errors import invalid
 from hestondv.operations.contracts import resolve
 from hestondv.simulation.catalog import simulator_of
 from hestondv.simulation.grid import Grid, make_grid
-from hestondv.simulation.schema import BenchmarkRequest
+from hestondv.simulation.schema import MOST_STEPS, MOST_STEPS_PER_YEAR, BenchmarkRequest
 from hestondv.simulation.simulator import Estimator, Layout
 
-MOST_STEPS = 50_000
 MOST_DEFAULT_STEPS = 4096
 """To one expiry. A model that needs more gets these, and a warning."""
 
@@ -52,10 +51,21 @@ class Plan:
         request = self.request
         if request.steps_per_year is not None or not self.smiles:
             return request.steps_per_year or 16, request.min_steps or 1
-        needed = np.minimum(self.steps_needed, MOST_DEFAULT_STEPS)
-        per_year = math.ceil(min(needed[-1] / max(self.expiries[-1], 1.0), 1e6) - 1e-9)
-        short_of = needed[needed > per_year * self.expiries + 1e-9]
-        return per_year, request.min_steps or math.ceil(short_of.max(initial=min(needed.min(), 32)))
+        needed = np.ceil(np.minimum(self.steps_needed, MOST_DEFAULT_STEPS) - 1e-9)
+
+        def settings(min_steps: int) -> tuple[int, int]:
+            per_year = (needed / self.expiries)[needed > min_steps].max(initial=16.0)
+            return math.ceil(min(per_year, MOST_STEPS_PER_YEAR) - 1e-9), min_steps
+
+        def cost(pair: tuple[int, int]) -> tuple[bool, int]:
+            grid = make_grid(self.expiries, (), *pair)
+            return (grid.steps_until(self.expiries) < needed).any(), grid.counts.sum()
+
+        if request.min_steps:
+            return settings(request.min_steps)
+        # Either setting can give an expiry its steps. Take the pair that serves them all with the fewest.
+        candidates = np.unique(np.quantile(needed, np.linspace(0, 1, 9), method="lower"))
+        return min((settings(int(min_steps)) for min_steps in (32, *candidates)), key=cost)
 
     def _make_grid(self) -> Grid:
         if not self.smiles:

@@ -146,7 +146,7 @@ def _step_warnings(plan: Plan) -> list[Notice]:
     # Steps that the user chose are questioned only when they are far too few.
     is_chosen = plan.request.steps_per_year is not None and taken.max(initial=0) < MOST_DEFAULT_STEPS
     shortfalls = plan.steps_needed / taken
-    if not shortfalls.max(initial=0.0) > (4.0 if is_chosen else 1.001):
+    if not shortfalls.max(initial=0.0) > (3.0 if is_chosen else 1.001):
         return []
     worst = shortfalls.argmax()
     detail = (

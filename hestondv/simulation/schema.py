@@ -17,6 +17,7 @@ Stop: TypeAlias = Literal["paths", "target_error_bp", "max_paths"]
 
 DEFAULT_PATHS = 1 << 18
 DEFAULT_MAX_PATHS = 1 << 23
+MOST_STEPS, MOST_STEPS_PER_YEAR = 50_000, 10**6
 _FEWEST_PATHS, _MOST_PATHS = 100, 10**10
 
 
@@ -29,9 +30,9 @@ class BenchmarkRequest(OptionsRequest):
     """In place of `paths`: run until each implied vol's standard error is at most this, in bp."""
     max_paths: Count | None = when_set(ge=_FEWEST_PATHS, le=_MOST_PATHS)
     """With `target_error_bp`: the paths at which to stop regardless. The default is 8,388,608."""
-    steps_per_year: Count | None = when_set(ge=1, le=10**6)
+    steps_per_year: Count | None = when_set(ge=1, le=MOST_STEPS_PER_YEAR)
     """Least time steps a year. By default it is 16 or more, chosen from the model for a bias under 1 bp."""
-    min_steps: Count | None = when_set(ge=1, le=50_000)
+    min_steps: Count | None = when_set(ge=1, le=MOST_STEPS)
     """Least time steps up to any expiry. The default is 1 with `steps_per_year`, and otherwise 32 or more."""
     seed: Count = Field(default=0, ge=0, lt=2**64)
     """Selects the random numbers. The same request gives the same result."""

@@ -111,5 +111,5 @@ def variance_steps_needed(pieces: Records, start: float, expiries: Floats) -> Fl
     # xi² T / mean z: how many times over z can reach zero by expiry
     turbulence = expiries * np.cumsum(weights * spans["xi"] ** 2 * lengths)[at] / np.maximum(variance, 1e-100)
     reversion = expiries * np.maximum.accumulate(spans["kappa"])[at]
-    needed = np.maximum(8 * reversion, 2 * turbulence) * is_random * (variance > 0)
+    needed = np.hypot(24 * reversion, 2.5 * turbulence) * is_random * (variance > 0)
     return np.maximum(needed, np.maximum(16 * expiries, 32))
