@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from gpu_kernels.reference.heston import HestonPath
 from gpu_kernels.reference.hybrid import HybridPath
+from gpu_kernels.reference.local_stochastic import LocalStochasticPath
 from gpu_kernels.reference.path import Path
 
 
@@ -19,4 +20,5 @@ class Kernel(NamedTuple):
 KERNELS = {
     "heston": Kernel("heston.h", HestonPath, controls=3),
     "hybrid": Kernel("hybrid.h", HybridPath, controls=4),
+    "local_stochastic": Kernel("local_stochastic.h", LocalStochasticPath, controls=3),
 }

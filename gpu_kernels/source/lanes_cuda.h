@@ -18,3 +18,9 @@ INLINE Real narrow(Wide x) { return Real(x); }
 INLINE Real to_real(Word word) { return Real(word); }
 INLINE Word multiply_high(Word a, Word b) { return __umulhi(a, b); }
 INLINE Word reverse_bits(Word word) { return __brev(word); }
+
+// A table read linearly at a position from 0 to COUNT − 1.
+template <int COUNT> INLINE Real interpolate(const Scalar (&table)[COUNT], Real position) {
+    const int node = smaller(int(position), COUNT - 2);
+    return table[node] + (position - Real(node)) * (table[node + 1] - table[node]);
+}

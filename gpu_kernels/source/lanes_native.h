@@ -169,3 +169,14 @@ INLINE Real sqrt(const Real& x) { return narrow(sqrt(widen(x))); }
 INLINE Real log(const Real& x) { return narrow(log(widen(x))); }
 INLINE Real exp(const Real& x) { return narrow(exp(widen(x))); }
 #endif
+
+// A table read linearly at a position from 0 to COUNT − 1.
+template <int COUNT> SHARED_CODE Real interpolate(const Scalar (&table)[COUNT], const Real& position) {
+    Real result;
+    EACH_PART(for (int lane = 0; lane < WIDTH; ++lane) {
+        const Scalar at = position.part[i][lane];
+        const int node = int(at) < COUNT - 2 ? int(at) : COUNT - 2;
+        result.part[i][lane] = table[node] + (at - Scalar(node)) * (table[node + 1] - table[node]);
+    });
+    return result;
+}

@@ -8,12 +8,14 @@ from hestondv.market.market import Market
 from hestondv.models.catalog import Model
 from hestondv.simulation.heston import HestonSimulator
 from hestondv.simulation.hybrid import HybridSimulator
+from hestondv.simulation.local_stochastic import LocalStochasticSimulator
 from hestondv.simulation.simulator import Simulator
 
 SIMULATORS: dict[str, Callable[[Any, Market, float], Simulator]] = {
     "heston": HestonSimulator,
     "hybrid": HybridSimulator,
     "affine_hybrid": HybridSimulator,
+    "local_stochastic": LocalStochasticSimulator,
 }
 
 

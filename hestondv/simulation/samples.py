@@ -48,6 +48,17 @@ SAMPLES: dict[str, dict[str, Any]] = {
             },
         }
     },
+    "local_stochastic": _COMMON
+    | {
+        "model": {
+            "type": "local_stochastic",
+            "source": {
+                "type": "heston",
+                "heston": {"vol": 0.22, "mean_reversion": 1.5, "vol_of_vol": 1.2, "rho": -0.7},
+            },
+            "heston": {"vol": 0.2, "mean_reversion": 1, "vol_of_vol": 0.8, "rho": -0.5},
+        }
+    },
 }
 """By the name of the kernel."""
 
