@@ -18,6 +18,10 @@ __version__ = "0.1.0"
 _HOMES = {
     "errors": ["InvalidRequest"],
     "market.market": ["Market"],
+    "calibration.calibrate": ["CalibrationRequest", "calibrate"],
+    "market.quote_files": ["QuoteFileSettings", "read_quotes"],
+    "simulation.benchmark": ["BenchmarkRequest", "benchmark"],
+    "operations.local_vols": ["local_vols"],
     "models.heston": ["ClassicalHeston", "HestonModel", "NormalisedHeston"],
     "models.hybrid": [
         "AffineHybridModel",
