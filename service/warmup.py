@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import structlog
 from pydantic import BaseModel
@@ -30,23 +31,22 @@ def _main_calls() -> Iterator[Call]:
     for name in _MAIN_EXAMPLES:
         request = prices[name]["value"]
         yield partial(hestondv.price, request | {"options": request["options"][:1], "compare": True})
-    for example in openapi_examples("implied-vols").values():
-        yield partial(hestondv.implied_vols, example["value"])
+    yield from _example_calls("implied-vols", hestondv.implied_vols)
     projection = openapi_examples("projections")["published-projection"]["value"]
     for target in ("heston_dv", "heston"):
         yield partial(hestondv.project, projection | {"target": target})
 
 
-def _other_calls() -> Iterator[Call]:
-    from hestondv.operations.local_vols import local_vols
+def _example_calls(route: str, operation: Callable[[Any], BaseModel]) -> list[Call]:
+    return [partial(operation, example["value"]) for example in openapi_examples(route).values()]
 
-    for name, example in openapi_examples("prices").items():
-        if name not in _MAIN_EXAMPLES:
-            request = example["value"]
-            yield partial(hestondv.price, request | {"options": request["options"][:1]})
-    for route, operation in (("projections", hestondv.project), ("local-vols", local_vols)):
-        for example in openapi_examples(route).values():
-            yield partial(operation, example["value"])
+
+def _other_calls() -> Iterator[Call]:
+    for example in openapi_examples("prices").values():
+        request = example["value"]
+        yield partial(hestondv.price, request | {"options": request["options"][:1]})
+    yield from _example_calls("projections", hestondv.project)
+    yield from _example_calls("local-vols", hestondv.local_vols)
 
 
 class WarmUp:
@@ -89,5 +89,5 @@ class WarmUp:
 
 
 if __name__ == "__main__":
-    for warming in (*_main_calls(), *_other_calls()):
+    for warming in (*_main_calls(), *_other_calls(), *_example_calls("calibrations", hestondv.calibrate)):
         warming()

@@ -58,7 +58,7 @@ def test_every_json_body_is_read_strictly():
 
 
 def test_every_route_has_an_example_and_every_example_a_route_and_its_own_name():
-    assert all(body.get("examples") for body in JSON_BODIES.values())
+    assert [path for path, body in JSON_BODIES.items() if not body.get("examples")] == []
     files = list(examples._FOLDER.glob("*/*.json"))
     assert len({file.stem for file in files}) == len(files)
     shown = {
