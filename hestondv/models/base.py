@@ -10,7 +10,7 @@ Number = Annotated[float, Strict()]
 Count = Annotated[int, Strict()]
 Switch = Annotated[bool, Strict()]
 
-LONGEST_EXPIRY = 100.0
+SHORTEST_EXPIRY, LONGEST_EXPIRY = 1e-12, 100.0
 BASIS_POINT = 1e-4
 
 

@@ -16,7 +16,7 @@ from hestondv.market.market import Market
 from hestondv.methods.catalog import family_of, resolve_method
 from hestondv.methods.family import Controls, Method
 from hestondv.methods.valuation import Contracts
-from hestondv.models.base import Frozen, Notice, when_set
+from hestondv.models.base import SHORTEST_EXPIRY, Frozen, Notice, when_set
 from hestondv.models.catalog import Model
 from hestondv.models.options import Option, OptionType
 from hestondv.operations.delivery import delivery_warnings
@@ -116,6 +116,8 @@ def resolve_without_vols(
     if expiries.dtype.kind != "f" or late.count(None) < len(late):
         expiries, deliveries = read_times(market, options, echoes, at)
         warnings += delivery_warnings(model, expiries, deliveries, at)
+    if expiries.min() < SHORTEST_EXPIRY:
+        _refuse_vanishing_expiries(expiries, at)
     forwards, discounts = family.underlying(model, market, deliveries)
     strikes = _plain_strikes(given, moneyness, forwards)
     labels: dict[int, str] = {}
@@ -153,6 +155,12 @@ def resolve_without_vols(
     if faults:
         raise InvalidRequest(*dict.fromkeys(faults))
     return contracts, deltas
+
+
+def _refuse_vanishing_expiries(expiries: Floats, at: str) -> None:
+    if rows := np.flatnonzero((expiries > 0) & (expiries < SHORTEST_EXPIRY)).tolist():
+        detail = f"must be 0 or at least {SHORTEST_EXPIRY:g} years"
+        raise InvalidRequest(*(FieldError(f"{at}/{row}/expiry", detail) for row in rows))
 
 
 def spot_of(market: Market, model: Model) -> float:

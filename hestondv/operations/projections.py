@@ -12,7 +12,16 @@ from hestondv.market.market import Market
 from hestondv.methods.catalog import family_of, methods_of
 from hestondv.methods.family import Controls, Target
 from hestondv.methods.valuation import Contracts, value
-from hestondv.models.base import BASIS_POINT, LONGEST_EXPIRY, Count, Frozen, Notice, Number, when_set
+from hestondv.models.base import (
+    BASIS_POINT,
+    LONGEST_EXPIRY,
+    SHORTEST_EXPIRY,
+    Count,
+    Frozen,
+    Notice,
+    Number,
+    when_set,
+)
 from hestondv.models.catalog import Model
 from hestondv.models.heston import HestonModel
 from hestondv.models.parameters import LARGEST_PARAMETER, Parameter
@@ -31,7 +40,7 @@ class ProjectionRequest(Frozen):
     """Spot and curves."""
     model: Model
     """The model, chosen by its `type`."""
-    expiry: Number = Field(ge=1e-12, le=LONGEST_EXPIRY)
+    expiry: Number = Field(ge=SHORTEST_EXPIRY, le=LONGEST_EXPIRY)
     """Time to expiry, in years. The projection holds for this expiry alone."""
     target: Target = "heston_dv"
     """The model to project onto."""

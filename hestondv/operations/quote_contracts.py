@@ -26,6 +26,13 @@ from hestondv.operations.contracts import (
 from hestondv.operations.desk_terms import Underlying, convention, read_times
 from hestondv.operations.units import SUSPECT_VOL, percentage_warning
 
+_STEEP_RISK_REVERSAL = 0.75  # of the ATM vol
+_STEEP_SMILE = Notice(
+    code="steep_smile",
+    detail="market strangles barely determine a smile this steep, so its wing vols may be tens of bp off; "
+    "give smile strangles, or vols by delta",
+)
+
 
 class ResolvedQuote(ResolvedOption):
     """An option that a quote stands for."""
@@ -70,6 +77,8 @@ def resolve_quotes(
             point = _point(given, index, vol, deltas.get(index), normal=field == "normal_vol")
             if isinstance(quote, FxSmileQuote) and quote.wings:
                 points += _smile(market, spot_of(market, model), given, quote, point)
+                if points[-1].said["strangle_convention"] == "market" and _is_steep(quote):
+                    warnings.append(_STEEP_SMILE.model_copy(update={"pointer": f"{at}/{index}/wings"}))
             else:
                 points.append(point)
         except NoStrike as error:
@@ -114,6 +123,10 @@ def _without_vols(
 
 def _at_the_money(smile: FxSmileQuote) -> Option:
     return Option(expiry=smile.expiry, delivery=smile.delivery, strike="ATM", id=smile.id)
+
+
+def _is_steep(smile: FxSmileQuote) -> bool:
+    return max(abs(wing.risk_reversal) for wing in smile.wings) > _STEEP_RISK_REVERSAL * smile.atm
 
 
 def _strike_field(quote: VolQuote | FxSmileQuote) -> str:

@@ -206,3 +206,10 @@ def test_a_bad_quote_gives_one_error(quote, field):
 def test_a_vol_that_looks_like_a_percentage_is_warned_of():
     (warning,) = resolved([{"expiry": 1, "strike": 1, "implied_vol": 12.5}]).warnings
     assert (warning.code, warning.pointer) == ("looks_like_percentage", "/quotes/0/implied_vol")
+
+
+def test_a_steep_smile_of_market_strangles_is_warned_of():
+    steep = SMILE | {"wings": [{"delta": 0.1, "risk_reversal": -0.08, "butterfly": 0.02}]}
+    (warning,) = resolved([steep], **ALL_GIVEN).warnings
+    assert (warning.code, warning.pointer) == ("steep_smile", "/quotes/0/wings")
+    assert not resolved([steep], **ALL_GIVEN | {"strangle": "smile"}).warnings
