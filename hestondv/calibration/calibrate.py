@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from hestondv.calibration.board import board_of
 from hestondv.calibration.fit import fit
 from hestondv.calibration.problem import problem_of
 from hestondv.calibration.report import report
@@ -11,7 +12,10 @@ from hestondv.calibration.request import CalibrationRequest
 from hestondv.calibration.result import CalibrationResult
 from hestondv.errors import parse
 from hestondv.methods.catalog import family_of
+from hestondv.methods.family import Controls
+from hestondv.methods.valuation import value
 from hestondv.models.hybrid import HestonWithRates
+from hestondv.operations.quote_contracts import resolve_quotes
 from hestondv.tables.hybrid import tabulate_hybrid
 from hestondv.tasks import State, Task
 
@@ -39,7 +43,14 @@ def calibrate(
     """
     tell = on_progress or (lambda share: None)
     problem = problem_of(parse(CalibrationRequest, request))
-    result = report(problem, fit(problem, tell))
+    fitted = fit(problem, tell)
+    if fitted.model.type == "geometric_basket":
+        # Its forward moves with its parameters. Its smile is flat, so the fit stands and only the echo is stale.
+        quotes = resolve_quotes(problem.request.market, fitted.model, problem.request.quotes)
+        valuation = value(fitted.model, problem.request.market, quotes.contracts, problem.method, Controls())
+        problem = problem._replace(quotes=quotes, board=board_of(quotes))
+        fitted = fitted._replace(valuation=valuation)
+    result = report(problem, fitted)
     tell(1.0)
     return result
 

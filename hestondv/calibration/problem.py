@@ -44,10 +44,15 @@ def problem_of(request: CalibrationRequest) -> Problem:
     if getattr(request.model, "units", None) == "absolute":
         normal_vols = board.vols if board.normal else board.vols * board.contracts.forwards
         vol_unit = float(np.mean(normal_vols)) / TYPICAL_VOL
+    highest_vol = board.vols.max() / board.unit
     model = by_expiry(request, sorted({smile.expiry for smile in board.smiles}))
-    space = Space(model, unknowns_of(request, model, vol_unit))
-    if method == "heston" and model.type == "heston":
-        for slot in space.slots:
-            if slot.field == "displacement_vol":
-                raise invalid("/method", "method heston cannot hold a displacement_vol; use auto")
-    return Problem(request, method, quotes, board, space, vol_unit)
+    unknowns = unknowns_of(request, model, vol_unit, headroom=max(1.0, 2 * float(highest_vol)))
+    _check_fitted_fields(request, method, {unknown.slot.field for unknown in unknowns})
+    return Problem(request, method, quotes, board, Space(model, unknowns), vol_unit)
+
+
+def _check_fitted_fields(request: CalibrationRequest, method: Method, fields: set[str]) -> None:
+    if method == "heston" and "displacement_vol" in fields:
+        raise invalid("/method", "method heston cannot hold a displacement_vol; use auto")
+    if "correlation" in fields and getattr(request.model, "correlation_decay", None) is not None:
+        raise invalid("/model/correlation_decay", "cannot be kept while correlation is fitted; leave it out")

@@ -12,11 +12,18 @@ import numpy as np
 from hestondv._arrays import Floats, Integers
 from hestondv.calibration.slots import CORRELATION, Slot, part_at, replaced, slots_of
 from hestondv.errors import invalid
+from hestondv.models.groups import group_matrices
 from hestondv.models.parameters import Piecewise, piece_ends
 
 _ROUNDING = 5e-13  # of a zero eigenvalue; the models allow several times more
 _MARK = 10.0  # stands in for a correlation, to see where it lands in the matrix
 _ON_EDGE = 1e-5
+
+
+def _matrices(model: Any, ends: list[float]) -> Floats:
+    if model.type == "geometric_basket":
+        return group_matrices(model.correlations.assets, len(model.assets), ends)
+    return (model.lognormal_hybrid() if model.type == "cev_fx" else model).correlation_matrices(ends)
 
 
 class Region:
@@ -33,7 +40,7 @@ class Region:
             for index, slot in enumerate(slots)
             for place in slot.places()
         ]
-        self._matrices: Floats = replaced(model, marks).correlation_matrices(ends)
+        self._matrices: Floats = _matrices(replaced(model, marks), ends)
         self._fitted = self._matrices >= _MARK
         self._owners: Integers = np.rint(self._matrices[self._fitted] - _MARK).astype(np.int64)
         self.members = np.unique(self._owners)
@@ -116,7 +123,8 @@ class Region:
         box = list(zip(self._lower[members], self._upper[members], strict=True))
         for softness in (3e-2, 1e-3, 1e-5):
             found = with_members(minimize(softened, best[members], (softness,), jac=True, bounds=box).x)
-            if self._lowest(found) >= min(self._lowest(best), -_ROUNDING if self._lowest(best) < 1e-9 else 1):
+            # Held correlations can pin the lowest eigenvalue at 0, and then only the others tell points apart.
+            if self._lowest(found) >= self._lowest(best) - _ROUNDING:
                 best = found
             if self._lowest(best) > softness:
                 break

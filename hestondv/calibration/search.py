@@ -10,140 +10,110 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from hestondv._arrays import Floats
-from hestondv.calibration.board import Board
-from hestondv.calibration.space import Space
-from hestondv.calibration.surfaces import Surface
+from hestondv.calibration.objective import Objective, Trial
 
 Stop: TypeAlias = Literal["quotes_matched", "no_further_gain", "iteration_limit", "gap_not_settled"]
 
-MATCHED = 1e-8
-"""An rmse, in vol, that is as good as zero."""
-
-_LEAST_GAIN = 1e-8
-_CRAWL_STEPS, _CRAWL_GAIN = 10, 1e-4
+_MATCHED = 1e-8  # an rmse, in vol, that is as good as zero
+_LEAST_STEP = 1e-9
+_CRAWL_STEPS, _CRAWL_GAIN = 10, 2e-4
+_SAME_BASIN = 0.1  # of the rival's rmse
 _MOST_COLLISIONS = 3
 _MOST_RELEASES = 4
+_TRIALS_PER_STEP = 20
 
 
 class Outcome(NamedTuple):
     """Where a run ended."""
 
-    point: Floats
-    cost: float  # the weighted mean of the squared errors, with any smoothing penalty
-    vols: Floats
-    complete: bool  # whether every quote has a vol
-    slopes: Floats  # of the scaled errors in the coordinates, at or next to the point
+    trial: Trial
+    slopes: Floats  # of the quotes' errors, at or next to that point
     stop: Stop
     iterations: int
-
-
-class _Trial(NamedTuple):
-    point: Floats
-    values: Floats
-    time_values: Floats
-    vols: Floats  # as from `usable_vols`
-    errors: Floats
-    cost: float
 
 
 class _Halt(Exception):
     """Ends an optimiser's run from within a callback."""
 
 
-class Search:
-    """Fits a surface's vols to targets. With a `tilt`, the targets move linearly with the point."""
+def search(objective: Objective, start: Floats, most_iterations: int, rival: Trial | None = None) -> Outcome:
+    """Descend from `start`. A run that is plainly about to end where `rival` did is cut short."""
+    with np.errstate(all="ignore"):
+        return _Run(objective, start, most_iterations, rival).outcome()
+
+
+class _Run:
+    """SciPy's callbacks, which also keep the best point and decide when to stop."""
 
     def __init__(
-        self, surface: Surface, space: Space, board: Board, smoothing: float, most_iterations: int
+        self, objective: Objective, start: Floats, most_iterations: int, rival: Trial | None
     ) -> None:
-        self.surface, self._space, self._board = surface, space, board
-        self._most_iterations = most_iterations
-        self._penalty = smoothing * space.steps() if smoothing else np.empty((0, len(space.slots)))
-        missing = len(space.slots) - len(board.vols) - len(self._penalty)
-        if missing > 0:  # MINPACK wants no fewer errors than unknowns
-            self._penalty = np.vstack((self._penalty, np.zeros((missing, len(space.slots)))))
-
-    def cost(self, point: Floats, vols: Floats) -> float:
-        """What is minimised, had the model these vols at this point."""
-        errors = np.concatenate(((vols - self._board.vols) * self._board.scales, self._penalty @ point))
-        return float(errors @ errors)
-
-    def run(self, start: Floats, targets: Floats, tilt: Floats | None = None) -> Outcome:
-        """Fit the surface's vols to targets − tilt·(point − start)."""
-        self._origin, self._targets, self._tilt = start, targets, tilt
+        self._objective, self._space = objective, objective.space
+        self._most_iterations, self._rival = most_iterations, rival
+        self._best = self._latest = objective.trial(self._space.inside(start))
+        self._sloped: tuple[Trial, Floats] | None = None
         self._costs: list[float] = []
-        self._stop: Stop = "no_further_gain"
-        self._sloped: tuple[_Trial, Floats] | None = None
-        self._best = self._latest = self._try(self._space.inside(start))
-        with np.errstate(all="ignore"):
-            self._descend(self._best.point)
-            # Past the edge of the valid correlations nothing pulls a point back, so it is put back to try again.
-            for _ in range(_MOST_RELEASES if self._space.curved else 0):
-                before, released = self._best, self._space.inside(self._best.point)
-                if self._stop != "no_further_gain" or np.array_equal(released, before.point):
-                    break
-                self._descend(released)
-                if self._best.cost > before.cost * (1 - _CRAWL_GAIN):
-                    break
-            best = self._best
-            if self._sloped is None or np.abs(self._sloped[0].point - best.point).max() > 1e-2:
-                self._sloped = best, self._slopes_at(best)
-        slopes, complete = self._sloped[1][: len(targets)], bool(best.vols[1].all())
-        return Outcome(best.point, best.cost, best.vols[0], complete, slopes, self._stop, len(self._costs))
+        self._stop: Stop | None = None
+
+    def outcome(self) -> Outcome:
+        self._descend(self._best.point)
+        # Past the edge of the valid correlations nothing pulls a point back, so it is put back to try again.
+        for _ in range(_MOST_RELEASES if self._space.curved else 0):
+            before, released = self._best, self._space.inside(self._best.point)
+            if self._stop or np.array_equal(released, before.point):
+                break
+            self._descend(released)
+            if self._best.cost > before.cost * (1 - _CRAWL_GAIN):
+                break
+        best = self._best
+        if self._sloped is None or np.abs(self._sloped[0].point - best.point).max() > 1e-2:
+            self._sloped = best, self._objective.slopes(best)
+        slopes = self._sloped[1][: len(best.vols)]
+        return Outcome(best, slopes, self._stop or "no_further_gain", len(self._costs))
 
     def _descend(self, start: Floats) -> None:
         from scipy.optimize import least_squares, leastsq
 
         # Both take their first trust radius from the size of the start, and make it 1 at the origin.
         floor, ceiling, zero = self._space.floor, self._space.ceiling, np.zeros(len(start))
-        self._start, self._collisions, self._first_step = start, 0, len(self._costs)
-        with suppress(_Halt):
-            leastsq(
-                self._errors_or_wall, zero, Dfun=self._slopes, full_output=True, ftol=_LEAST_GAIN, xtol=1e-9,
-                maxfev=20 * self._most_iterations, factor=1.0, diag=zero + 1,
-            )  # fmt: skip
-        pressed = (
-            self._collisions
-            and min((self._best.point - floor).min(), (ceiling - self._best.point).min()) < 1e-2
-        )
-        if self._stop != "no_further_gain" or not (pressed or self._collisions >= _MOST_COLLISIONS):
-            return
-        self._start, self._first_step = self._space.inside(self._best.point), len(self._costs)
+        least_gain, most_trials = self._objective.surface.least_gain, _TRIALS_PER_STEP * self._most_iterations
+        self._origin, self._collisions, self._first_step = start, 0, len(self._costs)
+        if len(self._best.errors) >= len(start):  # MINPACK takes no more unknowns than errors
+            with suppress(_Halt):
+                leastsq(
+                    self._errors_or_wall, zero, Dfun=self._slopes, full_output=True, ftol=least_gain,
+                    xtol=_LEAST_STEP, maxfev=most_trials, factor=1.0, diag=zero + 1,
+                )  # fmt: skip
+            pressed = self._collisions and self._space.clearance(self._best.point) < 1e-2
+            if self._stop or not (pressed or self._collisions >= _MOST_COLLISIONS):
+                return
+            self._origin, self._first_step = self._space.inside(self._best.point), len(self._costs)
         with suppress(_Halt):
             least_squares(
-                self._errors, zero, self._slopes, (floor - self._start, ceiling - self._start), ftol=_LEAST_GAIN,
-                xtol=1e-9, gtol=None, x_scale=1.0, max_nfev=20 * self._most_iterations,
+                self._errors, zero, self._slopes, (floor - self._origin, ceiling - self._origin),
+                ftol=least_gain, xtol=_LEAST_STEP, gtol=None, x_scale=1.0, max_nfev=most_trials,
             )  # fmt: skip
 
-    def _try(self, point: Floats) -> _Trial:
-        values = self._space.values(point)
-        time_values = self.surface.time_values(values)
-        vols = self._board.vols_of(time_values)
-        errors = vols[0] - self._targets
-        if self._tilt is not None:
-            errors += self._tilt @ (point - self._origin)
-        errors *= self._board.scales
-        if len(self._penalty):
-            errors = np.concatenate((errors, self._penalty @ point))
-        return _Trial(point, values, time_values, vols, errors, float(errors @ errors))
+    def _halt(self, stop: Stop) -> _Halt:
+        self._stop = stop
+        return _Halt()
 
-    def _at(self, point: Floats) -> _Trial:
+    def _at(self, point: Floats) -> Trial:
         if (point != self._latest.point).any():
-            self._latest = self._try(point)
+            self._latest = self._objective.trial(point)
         if self._latest.cost < self._best.cost:
             self._best = self._latest
-        if self._best.cost < MATCHED**2:
-            self._stop = "quotes_matched"
-            raise _Halt
+        if self._best.cost < _MATCHED**2:
+            raise self._halt("quotes_matched")
         return self._latest
 
     def _errors(self, shift: Floats) -> Floats:
         if not np.isfinite(shift).all():  # no quote responds to any parameter
             raise _Halt
-        return self._at(self._start + shift).errors.copy()
+        return self._at(self._origin + shift).errors.copy()
 
     def _errors_or_wall(self, shift: Floats) -> Floats:
-        point = self._start + shift
+        point = self._origin + shift
         if ((point >= self._space.floor) & (point <= self._space.ceiling)).all():
             return self._at(point).errors.copy()
         self._collisions += 1
@@ -152,30 +122,22 @@ class Search:
         return 2 * self._latest.errors + 1
 
     def _slopes(self, shift: Floats) -> Floats:
-        trial = self._at(self._start + shift)
+        trial = self._at(self._origin + shift)
         if self._sloped is None or self._sloped[0] is not trial:
-            costs = self._costs
-            if len(costs) >= self._most_iterations:
-                self._stop = "iteration_limit"
-                raise _Halt
-            if len(costs) - self._first_step >= _CRAWL_STEPS and trial.cost > costs[-_CRAWL_STEPS] * (
-                1 - _CRAWL_GAIN
-            ):
-                raise _Halt
-            costs.append(trial.cost)
-            self._sloped = trial, self._slopes_at(trial)
+            self._check_progress(trial)
+            self._costs.append(trial.cost)
+            self._sloped = trial, self._objective.slopes(trial)
         return self._sloped[1].copy()
 
-    def _slopes_at(self, trial: _Trial) -> Floats:
-        space, bump = self._space, self.surface.bump
-        above, below = space.ceiling - trial.point, trial.point - space.floor
-        bumps = np.where(above >= np.minimum(below, bump), np.minimum(above, bump), -np.minimum(below, bump))
-        changes = self.surface.changes(
-            trial.values, trial.time_values, space.values(trial.point + np.diag(bumps))
-        )
-        slopes = changes * trial.vols[1][:, None] / bumps
-        slopes[~np.isfinite(slopes)] = 0.0
-        if self._tilt is not None:
-            slopes += self._tilt
-        slopes *= self._board.scales[:, None]
-        return np.vstack((slopes, self._penalty)) if len(self._penalty) else slopes
+    def _check_progress(self, trial: Trial) -> None:
+        costs, rival = self._costs, self._rival
+        if len(costs) - self._first_step >= _CRAWL_STEPS and trial.cost > costs[-_CRAWL_STEPS] * (
+            1 - _CRAWL_GAIN
+        ):
+            raise _Halt
+        if len(costs) >= self._most_iterations:
+            raise self._halt("iteration_limit")
+        if rival and rival.cost <= trial.cost:
+            apart = trial.errors - rival.errors
+            if apart @ apart < _SAME_BASIN**2 * rival.cost:
+                raise self._halt("no_further_gain")

@@ -12,6 +12,7 @@ from hestondv.models.catalog import Model
 from hestondv.models.parameters import Piecewise, value_until
 
 _CONSTANT_BY_DEFAULT = frozenset({"v0", "kappa", "mean_reversion"})
+_FREE_BY_DEFAULT = frozenset({"heston", "vol", "cev_exponent"})
 _NAMES_LISTED = 12
 
 
@@ -61,8 +62,11 @@ def _slots(model: Model) -> list[Slot]:
 
 
 def _fitted(setup: CalibrationSetup, model: Model, slots: Sequence[Slot]) -> list[int]:
-    default = ("heston",) if hasattr(model, "heston") else ("correlations", "assets")
-    verdicts = {index: (0, True) for index, slot in enumerate(slots) if slot.path[: len(default)] == default}
+    verdicts = {
+        index: (0, True)
+        for index, slot in enumerate(slots)
+        if slot.path[0] in _FREE_BY_DEFAULT or slot.path[:2] == ("correlations", "assets")
+    }
     for field, names in (("free", setup.free), ("fixed", setup.fixed)):
         for position, name in enumerate(names):
             covered, depth = _named(name, slots, f"/{field}/{position}")
@@ -107,9 +111,11 @@ def by_expiry(setup: CalibrationSetup, expiries: Sequence[float]) -> Model:
     return replaced(model, [change for change in changes.items() if change[0] in fitted])
 
 
-def unknowns_of(setup: CalibrationSetup, model: Model, vol_unit: float) -> list[Unknown]:
-    """What is fitted in `model`. `vol_unit` scales the default bounds of a model in absolute units."""
+def unknowns_of(setup: CalibrationSetup, model: Model, vol_unit: float, headroom: float) -> list[Unknown]:
+    """What is fitted in `model`. The last two arguments scale the default bounds, as in `Kind.in_units`."""
     slots = _slots(model)
+    if vol_unit != 1 or headroom != 1:
+        slots = [slot._replace(kind=slot.kind.in_units(vol_unit, headroom)) for slot in slots]
     fitted = _fitted(setup, model, slots)
     if len(fitted) > MOST_UNKNOWNS:
         detail = f"asks for {len(fitted)} numbers to be fitted, and the most is {MOST_UNKNOWNS}; fix some"
@@ -125,16 +131,11 @@ def unknowns_of(setup: CalibrationSetup, model: Model, vol_unit: float) -> list[
                 if bound is not None and depth > given.get((index, end), (0,))[0]:
                     given[index, end] = depth, bound, f"{at}/{end}"
     return [
-        _bounded(slots[index], given.get((index, "lower")), given.get((index, "upper")), vol_unit)
-        for index in fitted
+        _bounded(slots[index], given.get((index, "lower")), given.get((index, "upper"))) for index in fitted
     ]
 
 
-def _bounded(
-    slot: Slot, low: tuple[int, float, str] | None, high: tuple[int, float, str] | None, vol_unit: float
-) -> Unknown:
-    if vol_unit != 1:
-        slot = slot._replace(kind=slot.kind.in_units(vol_unit))
+def _bounded(slot: Slot, low: tuple[int, float, str] | None, high: tuple[int, float, str] | None) -> Unknown:
     kind = slot.kind
     lower = low[1] if low else min(kind.lower, slot.value)
     upper = high[1] if high else max(kind.upper, slot.value)

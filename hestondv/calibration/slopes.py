@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hestondv._arrays import Floats, Integers, Records
+from hestondv._arrays import Floats, Records
 from hestondv._jit import compiled, reducing
 from hestondv.pricing.contour import crossing_for, law_at, lean_range
 from hestondv.pricing.fourier import (
@@ -42,11 +42,8 @@ _ATTEMPTS = 3
 
 @compiled
 def _differs(pieces: Records, other: Records, expiry: float) -> bool:
-    """Whether two models differ before `expiry`."""
-    last = last_piece(pieces, expiry)
-    if last != last_piece(other, expiry):
-        return True
-    for index in range(last + 1):
+    """Whether two models on the same times differ before `expiry`."""
+    for index in range(last_piece(pieces, expiry) + 1):
         a, b = pieces[index], other[index]
         if a.vol != b.vol or a.kappa != b.kappa or a.drift != b.drift or a.xi != b.xi:
             return True
@@ -120,7 +117,6 @@ def _weigh_strikes(
 @compiled
 def smile_changes(
     pieces: Records,
-    spans: Integers,
     starts: Floats,
     skew: float,
     expiry: float,
@@ -130,10 +126,11 @@ def smile_changes(
 ) -> None:
     """Add to `changes` (strikes, models − 1) the first-order change in value from model 0 to each other one.
 
-    Model m is pieces[spans[m]:spans[m + 1]] and starts[m]. `offsets` are sorted strikes less the forward, and
+    The models' pieces lie end to end, as many for each. `offsets` are sorted strikes less the forward, and
     `values` their time values under model 0, both in the model's unit of price.
     """
-    base = pieces[spans[0] : spans[1]]
+    length = len(pieces) // len(starts)
+    base = pieces[:length]
     law, xs = law_at(base, starts[0], skew, expiry), np.empty(len(offsets))
     for index in range(len(xs)):
         xs[index] = math.log1p(skew * offsets[index]) / skew if skew != 0 else offsets[index]
@@ -169,7 +166,7 @@ def smile_changes(
             )
             if done or (alone and attempt == _ATTEMPTS - 1):
                 for model in range(1, len(starts)):
-                    other = pieces[spans[model] : spans[model + 1]]
+                    other = pieces[model * length : (model + 1) * length]
                     if starts[model] != starts[0] or _differs(base, other, expiry):
                         _log_changes(
                             other, starts[model], skew, expiry, nodes, count, vertex, at_vertex, work, logs

@@ -24,16 +24,16 @@ class Kind(NamedTuple):
     most: float = LARGEST_PARAMETER
     dimension: int = 0  # the power of price that it carries in absolute units
 
-    def in_units(self, unit: float) -> "Kind":
-        """The same kind where a relative vol of 1 is `unit`."""
+    def in_units(self, unit: float, headroom: float) -> "Kind":
+        """The same kind where a relative vol of 1 is `unit`, and vols may go `headroom` times as high."""
         factor = math.pow(unit, self.dimension)
-        upper = min(self.upper * factor, self.most)
+        upper = min(self.upper * factor * headroom ** max(self.dimension, 0), self.most)
         return self._replace(lower=self.lower * factor, upper=upper, size=self.size * factor)
 
 
 CORRELATION = Kind(-0.999, 0.999, 1.0, -1.0, 1.0)
-_VARIANCE = Kind(1e-8, 9.0, 2e-3, dimension=2)
-_REVERSION = Kind(0.0, 100.0, 0.1)
+_VARIANCE = Kind(1e-8, 1.0, 2e-3, dimension=2)
+_REVERSION = Kind(0.0, 100.0, 0.01)
 _FURTHER_VOL = Kind(0.0, 3.0, 0.05, dimension=1)
 _KINDS = {
     "v0": _VARIANCE,

@@ -8,7 +8,7 @@ import numpy as np
 from hestondv._arrays import Floats
 from hestondv.calibration.region import Region
 from hestondv.calibration.selection import Unknown
-from hestondv.calibration.slots import CORRELATION, replaced
+from hestondv.calibration.slots import CORRELATION, Path, replaced
 from hestondv.errors import invalid
 from hestondv.models.catalog import Model
 
@@ -28,7 +28,7 @@ class Space:
         start = np.minimum(np.maximum(self.given, self.lower), self.upper)
         self.region: Region | None = None
         self.curved: Region | None = None  # the region, if bounds alone cannot keep a point inside it
-        if hasattr(model, "correlation_matrices"):
+        if model.type != "heston":
             self._keep_correlations_valid(Region(model, self.slots, self.lower, self.upper, start), start)
         self.floor, self.ceiling = self.point(self.lower), self.point(self.upper)
         self.start = self.point(self.values(self.point(start)) if self.curved else start)
@@ -63,6 +63,10 @@ class Space:
         """The derivative of each value in its coordinate."""
         return self._sizes + values * self._logarithmic
 
+    def clearance(self, point: Floats) -> float:
+        """How far a point is from the nearest bound."""
+        return float(np.minimum(point - self.floor, self.ceiling - point).min())
+
     def inside(self, point: Floats) -> Floats:
         """A point next to this one that is clear of every bound, where the optimiser can start."""
         if self.curved is not None:
@@ -78,7 +82,7 @@ class Space:
         return replaced(self.model, [(place, numbers[index]) for place, index in self._places])
 
     @cached_property
-    def _places(self) -> list[tuple[tuple[str | int, ...], int]]:
+    def _places(self) -> list[tuple[Path, int]]:
         return [(place, index) for index, slot in enumerate(self.slots) for place in slot.places()]
 
     def steps(self) -> Floats:

@@ -1,10 +1,15 @@
-"""A start read off the quotes, for when the one given leads nowhere."""
+"""Other starts than the one given: one read off the quotes, and for pieces, the best constant."""
+
+from contextlib import suppress
 
 import numpy as np
 
 from hestondv._arrays import Floats
 from hestondv.calibration.problem import Problem
+from hestondv.calibration.selection import Unknown
+from hestondv.calibration.slots import Path, part_at, replaced
 from hestondv.calibration.space import Space
+from hestondv.errors import InvalidRequest
 
 
 def start_from_quotes(problem: Problem, space: Space) -> Floats:
@@ -36,8 +41,32 @@ def start_from_quotes(problem: Problem, space: Space) -> Floats:
     }
     values = space.values(space.start)
     for index, slot in enumerate(space.slots):
-        if slot.path[0] in ("heston", "skew"):
+        if slot.path[0] in ("heston", "skew", "vol"):
             values[index] = guesses[slot.field]
         elif slot.path[0] == "correlations":
             values[index] = 0.0
     return space.point(np.clip(values, space.lower, space.upper))
+
+
+def level_space(space: Space) -> tuple[Space, list[int]]:
+    """The same fit with one value for each parameter whose pieces start level, and where each slot is in it."""
+    groups: dict[Path, list[Unknown]] = {}
+    for unknown in space.unknowns:
+        groups.setdefault(unknown.slot.path, []).append(unknown)
+    unknowns: list[Unknown] = []
+    sources, changes = [], []
+    for group in groups.values():
+        slot = group[0].slot
+        whole = slot.piece is not None and len(group) == len(part_at(space.model, slot.path).values)
+        if whole and len({(each.slot.value, each.lower, each.upper) for each in group}) == 1:
+            sources += [len(unknowns)] * len(group)
+            unknowns.append(group[0]._replace(slot=slot._replace(piece=None)))
+            changes += [(path, slot.value) for path in slot.paths()]
+        else:
+            sources += range(len(unknowns), len(unknowns) + len(group))
+            unknowns += group
+    if len(unknowns) < len(sources):
+        # Correlations that are held and step in time may leave no one value that is valid throughout.
+        with suppress(InvalidRequest):
+            return Space(replaced(space.model, changes), unknowns), sources
+    return space, sources

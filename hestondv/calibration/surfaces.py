@@ -1,6 +1,5 @@
 """A model's time values for all the quotes, and their changes under small bumps, each by its cheapest way."""
 
-from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -18,7 +17,7 @@ from hestondv.models.heston import HestonModel
 from hestondv.models.parameters import Piecewise, piece_ends, values_of
 from hestondv.pricing.fourier import smile_values, value_smile
 from hestondv.pricing.values import TIME_VALUE
-from hestondv.projection.hybrid import project_hybrid
+from hestondv.projection.hybrid_steps import projected_pieces
 from hestondv.tables.heston import PIECE, HestonDV, on_pieces
 from hestondv.tables.hybrid import tabulate_hybrid
 
@@ -28,6 +27,8 @@ class Surface(Protocol):
 
     bump: float
     """A step in the optimiser's coordinates that is well above this pricer's noise."""
+    least_gain: float
+    """The share of the cost that a step must save for the fit to go on."""
 
     def time_values(self, values: Floats) -> Floats:
         """The board's time values, with NaN for any that failed."""
@@ -61,7 +62,6 @@ def _heston_values(
 @compiled
 def _heston_changes(
     pieces: Records,
-    spans: Integers,
     starts: Floats,
     skew: float,
     bounds: Integers,
@@ -73,14 +73,20 @@ def _heston_changes(
     for smile in range(len(bounds) - 1):
         rows = slice(bounds[smile], bounds[smile + 1])
         expiry = expiries[bounds[smile]]
-        smile_changes(pieces, spans, starts, skew, expiry, offsets[rows], values[rows], changes[rows])
+        smile_changes(pieces, starts, skew, expiry, offsets[rows], values[rows], changes[rows])
     return changes
 
 
 class HestonSurface:
     """The `heston` model with a given, constant skew. One compiled call does the whole board."""
 
-    bump = 1e-6
+    bump, least_gain = 1e-6, 1e-8
+
+    @staticmethod
+    def suits(model: HestonModel, space: Space, method: Method) -> bool:
+        """Whether this surface gives the method's prices."""
+        held_skew = isinstance(model.skew, float) and all(slot.field != "skew" for slot in space.slots)
+        return held_skew and method in ("exact", "heston_dv", "heston")
 
     def __init__(self, model: HestonModel, space: Space, board: Board) -> None:
         self._board, self._skew = board, values_of(model.skew)[0]
@@ -116,9 +122,9 @@ class HestonSurface:
 
     def changes(self, values: Floats, time_values: Floats, bumped: Floats) -> Floats:
         pieces, starts = _laid_out(self._table, self._owners, np.concatenate((values[None], bumped)))
-        spans, board = np.arange(0, len(pieces) + 1, len(self._table)), self._board
+        board = self._board
         return self._units[:, None] * _heston_changes(
-            pieces, spans, starts, self._skew, board.bounds, board.contracts.expiries, self._offsets,
+            pieces, starts, self._skew, board.bounds, board.contracts.expiries, self._offsets,
             time_values / self._units,
         )  # fmt: skip
 
@@ -140,60 +146,49 @@ def _laid_out(table: Floats, owners: Integers, values: Floats) -> tuple[Records,
 
 
 class HybridSurface:
-    """A hybrid's projection on a fixed number of time steps."""
+    """A hybrid's projection on a few time steps. Their error is part of the gap to the method asked for."""
 
-    bump = 1e-5
+    bump, least_gain = 1e-5, 1e-5
+    _STEPS = 4
 
-    def __init__(self, space: Space, board: Board, *, displaced: bool, steps: int) -> None:
-        self._space, self._board, self._displaced, self._steps = space, board, displaced, steps
+    def __init__(self, space: Space, board: Board, *, displaced: bool) -> None:
+        self._space, self._board, self._displaced = space, board, displaced
 
-    def _targets(self, values: Floats) -> list[HestonDV]:
+    def _projections(self, values: Floats) -> list[Records]:
         model: Any = self._space.model_with(values)
-        table = tabulate_hybrid(model, self._board.smiles[-1].expiry)
-        return [
-            project_hybrid(table, smile.expiry, displaced=self._displaced, steps=self._steps).target
-            for smile in self._board.smiles
-        ]
+        smiles = self._board.smiles
+        table = tabulate_hybrid(model, smiles[-1].expiry)
+        return [projected_pieces(table, smile.expiry, self._STEPS, self._displaced)[0] for smile in smiles]
 
     def time_values(self, values: Floats) -> Floats:
         try:
-            pairs = zip(self._targets(values), self._board.smiles, strict=True)
+            pairs = zip(self._projections(values), self._board.smiles, strict=True)
         except InvalidRequest:
             return np.full(len(self._board.vols), np.nan)
-        return np.concatenate([value_smile(target, *smile)[:, TIME_VALUE] for target, smile in pairs])
+        return np.concatenate([value_smile(HestonDV(pieces, 1.0), *smile) for pieces, smile in pairs])[
+            :, TIME_VALUE
+        ].copy()
 
     def changes(self, values: Floats, time_values: Floats, bumped: Floats) -> Floats:
         board, changes = self._board, np.zeros((len(time_values), len(bumped)))
         try:
-            by_smile: Sequence[Sequence[HestonDV]] = list(
-                zip(*map(self._targets, (values, *bumped)), strict=True)
-            )
+            projections = [self._projections(row) for row in (values, *bumped)]
         except InvalidRequest:
             return changes
-        for index, ((expiry, forward, strikes), targets) in enumerate(
-            zip(board.smiles, by_smile, strict=True)
-        ):
+        starts = np.ones(len(projections))
+        for index, (expiry, forward, strikes) in enumerate(board.smiles):
             rows = slice(*board.bounds[index : index + 2])
-            pieces = np.frombuffer(bytearray().join(target.pieces.data for target in targets), PIECE)
-            spans = np.cumsum([0, *(len(target.pieces) for target in targets)])
-            starts = np.array([target.start for target in targets])
-            smile_changes(
-                pieces,
-                spans,
-                starts,
-                1.0,
-                expiry,
-                strikes / forward - 1,
-                time_values[rows] / forward,
-                changes[rows],
-            )
+            # Joined as bytes, because NumPy takes longer to compare the records' types than to copy them.
+            pieces = np.frombuffer(bytearray().join(each[index].tobytes() for each in projections), PIECE)
+            offsets, relative = strikes / forward - 1, time_values[rows] / forward
+            smile_changes(pieces, starts, 1.0, expiry, offsets, relative, changes[rows])
         return changes * board.contracts.forwards[:, None]
 
 
 class RepricedSurface:
     """Any model by any method, repriced for each bump. Its grids are those that suit the values first given."""
 
-    bump = 1e-5
+    bump, least_gain = 1e-5, 1e-7
 
     def __init__(self, space: Space, board: Board, market: Market, method: Method, values: Floats) -> None:
         self._space, self._board, self._market = space, board, market
