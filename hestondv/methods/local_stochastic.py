@@ -55,8 +55,8 @@ def _price(
         warnings = [*valuation.warnings, *negative_source_warnings(model.source, market, last)]
     if is_random(mixed_variance(model), last):
         detail = (
-            f"these are the prices that the model is built to match. The {model.rule} rule is approximate, and "
-            "misses by more with a high vol-of-vol and a long expiry; a benchmark gives the model's own prices"
+            f"these are the prices that the model is built to match. The {model.rule} rule misses them by some "
+            "bp with a mild vol-of-vol, and by a vol point or more with a high one; /v1/benchmarks measures it"
         )
         warnings.append(Notice(code="target_surface", detail=detail, pointer="/model/rule"))
     return valuation._replace(warnings=warnings)

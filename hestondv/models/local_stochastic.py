@@ -53,7 +53,7 @@ class LocalStochasticModel(Frozen):
     mixing: Number = Field(default=1.0, ge=0, le=10)
     """Factor on the vol-of-vol, with no unit: 1 keeps it, and 0 gives pure local vol."""
     rule: Rule = "mapped"
-    """How the leverage is approximated. `mapped` is the most accurate."""
+    """How the leverage is approximated. `mapped` depends least on a well-chosen proxy."""
     proxy: Literal["fitted", "as_given"] = "fitted"
     """The model that the rule takes the conditional variance from: `heston` with its level and skew fitted to
     the surface at the money, or `heston` as it stands."""

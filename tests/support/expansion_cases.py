@@ -1,6 +1,7 @@
 """The cases of Benhamou, Gobet and Miri (2010), "Time dependent Heston model", and one with abrupt steps."""
 
 import csv
+import math
 from pathlib import Path
 
 import hestondv
@@ -49,6 +50,11 @@ def stepped_normalised(size=1.0):
     }
 
 
+def sharp_change():
+    sharp = {"theta": (0.04, 0.09), "xi": (0.2, 0.8), "rho": (-0.2, -0.8)}
+    return {"v0": 0.04, "kappa": 1.0} | {name: steps(*pair, times=(1, 2)) for name, pair in sharp.items()}
+
+
 def published_rows(case):
     """The paper's vols in percent, less 14 of 248 cells that are illegible, misprinted or on a rounding edge."""
     with (Path(__file__).parents[1] / "data" / "bgm_tables.csv").open() as table:
@@ -59,3 +65,16 @@ def priced(heston, points, method, **model):
     options = [{"expiry": float(expiry), "strike": float(strike)} for expiry, strike in points]
     model = {"type": "heston", "heston": heston, **model}
     return hestondv.price({"market": MARKET, "model": model, "options": options, "method": method})
+
+
+def projected(heston, expiry, **model):
+    model = {"type": "heston", "heston": heston, **model}
+    return hestondv.project({"market": MARKET, "model": model, "expiry": expiry, "target": "constant_heston"})
+
+
+def constant_gap_bp(heston, expiry, **model):
+    points = [(expiry, 100 * math.exp(0.2 * deviations * math.sqrt(expiry))) for deviations in (-1.5, 0, 1.5)]
+    constant = projected(heston, expiry, **model).model.model_dump(exclude={"type"})
+    ours = priced(constant.pop("heston"), points, "exact", **constant).results
+    exact = priced(heston, points, "exact", **model).results
+    return max(1e4 * abs(one.implied_vol - other.implied_vol) for one, other in zip(ours, exact, strict=True))

@@ -6,6 +6,7 @@ import numpy as np
 
 import hestondv
 from hestondv.operations.local_vols import local_vols
+from hestondv.simulation.benchmark import benchmark
 
 MARKET = {"spot": 1.0, "domestic_curve": 0.0}
 
@@ -49,3 +50,18 @@ def grid(times, moneyness, market=MARKET, **fields):
 
 def column(response, name):
     return np.array([getattr(result, name) for result in response.results], dtype=float)
+
+
+def simulated(fields, expiry=1.0, **settings):
+    """At moneyness 0.7, 0.85, 1, 1.15 and 1.3, each to the power √expiry."""
+    options = [
+        {"expiry": expiry, "moneyness": level ** math.sqrt(expiry)} for level in (0.7, 0.85, 1, 1.15, 1.3)
+    ]
+    return benchmark({"market": MARKET, "model": model(**fields), "options": options, **settings})
+
+
+def repricing_errors_bp(fields, expiry=1.0, **settings):
+    """The simulated model's vols minus those of its surface, and their standard errors."""
+    result = simulated(fields, expiry, **settings)
+    errors = [-option.analytic["surface"].error_bp for option in result.results]
+    return np.array(errors), 1e4 * column(result, "implied_vol_std_error")

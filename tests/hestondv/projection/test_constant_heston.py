@@ -1,22 +1,15 @@
-import math
-
 import pytest
 
 import hestondv
-from tests.support.expansion_cases import CASES, MARKET, priced, stepped_classical, stepped_normalised, steps
-
-
-def projected(heston, expiry, **model):
-    model = {"type": "heston", "heston": heston, **model}
-    return hestondv.project({"market": MARKET, "model": model, "expiry": expiry, "target": "constant_heston"})
-
-
-def largest_gap_bp(heston, expiry, **model):
-    points = [(expiry, 100 * math.exp(0.2 * deviations * math.sqrt(expiry))) for deviations in (-1.5, 0, 1.5)]
-    constant = projected(heston, expiry, **model).model.model_dump(exclude={"type"})
-    ours = priced(constant.pop("heston"), points, "exact", **constant).results
-    exact = priced(heston, points, "exact", **model).results
-    return max(1e4 * abs(one.implied_vol - other.implied_vol) for one, other in zip(ours, exact, strict=True))
+from tests.support.expansion_cases import (
+    CASES,
+    constant_gap_bp,
+    projected,
+    sharp_change,
+    stepped_classical,
+    stepped_normalised,
+    steps,
+)
 
 
 @pytest.mark.parametrize(
@@ -28,7 +21,7 @@ def test_the_forty_piece_case(expiry, percentages):
     heston = response.model.heston
     assert (heston.v0, heston.kappa) == (0.04, 3.0)
     assert [100 * heston.theta, 100 * heston.xi, 100 * heston.rho] == pytest.approx(percentages, abs=6e-5)
-    assert largest_gap_bp(CASES["piecewise"], expiry) < 0.75
+    assert constant_gap_bp(CASES["piecewise"], expiry) < 0.75
     assert not response.warnings
 
 
@@ -50,14 +43,12 @@ def test_constants_are_their_own_equivalent(heston):
 @pytest.mark.parametrize("heston", [stepped_classical, stepped_normalised])
 def test_the_gap_is_of_second_order_when_every_parameter_steps(heston):
     model = {"skew": 0.7, "displacement_vol": steps(0.1, 0.05)}
-    assert largest_gap_bp(heston(0.0), 2.0, **model) < 1e-5
-    assert largest_gap_bp(heston(0.02), 2.0, **model) < 0.3 * largest_gap_bp(heston(0.04), 2.0, **model)
+    assert constant_gap_bp(heston(0.0), 2.0, **model) < 1e-5
+    assert constant_gap_bp(heston(0.02), 2.0, **model) < 0.3 * constant_gap_bp(heston(0.04), 2.0, **model)
 
 
 def test_a_poor_match_is_warned_about():
-    sharp = {"theta": (0.04, 0.09), "xi": (0.2, 0.8), "rho": (-0.2, -0.8)}
-    heston = {"v0": 0.04, "kappa": 1.0} | {name: steps(*pair, times=(1, 2)) for name, pair in sharp.items()}
-    assert [warning.code for warning in projected(heston, 2.0).warnings] == ["poor_match"]
+    assert [warning.code for warning in projected(sharp_change(), 2.0).warnings] == ["poor_match"]
 
 
 def test_a_time_dependent_skew_is_refused():
