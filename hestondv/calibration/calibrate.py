@@ -16,7 +16,6 @@ from hestondv.methods.family import Controls
 from hestondv.methods.valuation import value
 from hestondv.models.hybrid import HestonWithRates
 from hestondv.operations.quote_contracts import resolve_quotes
-from hestondv.tables.hybrid import tabulate_hybrid
 from hestondv.tasks import State, Task
 
 __all__ = ["CalibrationRequest", "CalibrationResult", "calibrate", "calibration_task", "check", "work"]
@@ -57,9 +56,7 @@ def calibrate(
 
 def check(request: CalibrationRequest) -> None:
     """Raise `InvalidRequest` for a request that cannot be fitted, without pricing anything."""
-    problem = problem_of(request)
-    if isinstance(request.model, HestonWithRates):
-        tabulate_hybrid(request.model, float(problem.quotes.contracts.expiries.max()))
+    problem_of(request)
 
 
 def work(request: CalibrationRequest) -> float:

@@ -1,6 +1,6 @@
 """A request, resolved and checked."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from hestondv.errors import invalid
 from hestondv.methods.catalog import resolve_method
 from hestondv.methods.family import Method
 from hestondv.operations.quote_contracts import ResolvedQuotes, resolve_quotes
+from hestondv.tables.hybrid import tabulate_hybrid
 
 
 class Problem(NamedTuple):
@@ -48,7 +49,12 @@ def problem_of(request: CalibrationRequest) -> Problem:
     model = by_expiry(request, sorted({smile.expiry for smile in board.smiles}))
     unknowns = unknowns_of(request, model, vol_unit, headroom=max(1.0, 2 * float(highest_vol)))
     _check_fitted_fields(request, method, {unknown.slot.field for unknown in unknowns})
-    return Problem(request, method, quotes, board, Space(model, unknowns), vol_unit)
+    space = Space(model, unknowns)
+    if hasattr(model, "domestic_rate"):  # refuses rates that could explode, here at their lowest reversions
+        lowest: Any = space.model_with(space.lower)
+        hybrid = lowest.lognormal_hybrid() if lowest.type == "cev_fx" else lowest
+        tabulate_hybrid(hybrid, float(quotes.contracts.expiries.max()))
+    return Problem(request, method, quotes, board, space, vol_unit)
 
 
 def _check_fitted_fields(request: CalibrationRequest, method: Method, fields: set[str]) -> None:

@@ -112,7 +112,7 @@ class Region:
             values[members] = chosen
             return values
 
-        def softened(chosen: Floats, softness: float) -> tuple[float, Floats]:
+        def softened(chosen: Floats, softness: float) -> tuple[float, Any]:
             eigenvalues, vectors = np.linalg.eigh(self._filled(with_members(chosen)))
             lowest = eigenvalues.min()
             shares = np.exp((lowest - eigenvalues) / softness)

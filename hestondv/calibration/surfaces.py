@@ -1,12 +1,13 @@
 """A model's time values for all the quotes, and their changes under small bumps, each by its cheapest way."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from hestondv._arrays import Floats, Integers, Records
 from hestondv._jit import compiled
 from hestondv.calibration.board import Board
+from hestondv.calibration.layouts import HestonLayout, HybridLayout
 from hestondv.calibration.slopes import smile_changes
 from hestondv.calibration.space import Space
 from hestondv.errors import InvalidRequest
@@ -14,12 +15,12 @@ from hestondv.market.market import Market
 from hestondv.methods.catalog import family_of
 from hestondv.methods.family import Controls, Method
 from hestondv.models.heston import HestonModel
-from hestondv.models.parameters import Piecewise, piece_ends, values_of
+from hestondv.models.parameters import piece_ends, values_of
 from hestondv.pricing.fourier import smile_values, value_smile
 from hestondv.pricing.values import TIME_VALUE
 from hestondv.projection.hybrid_steps import projected_pieces
-from hestondv.tables.heston import PIECE, HestonDV, on_pieces
-from hestondv.tables.hybrid import tabulate_hybrid
+from hestondv.tables.heston import PIECE, HestonDV
+from hestondv.tables.hybrid import HybridTable
 
 
 class Surface(Protocol):
@@ -93,56 +94,21 @@ class HestonSurface:
         _, strikes, forwards = board.contracts[:3]
         self._units: Floats = np.ones_like(forwards) if model.units == "absolute" else forwards
         self._offsets = (strikes - forwards) / self._units
-        given = {"v0": 1.0, "vol": 1.0, "theta": 1.0, "displacement_vol": model.displacement_vol}
-        given |= vars(model.heston)
-        classical = "kappa" in given
-        names = (
-            ["vol", "kappa", "theta", "xi"] if classical else ["vol", "mean_reversion", "theta", "vol_of_vol"]
-        )
-        names += ["rho", "displacement_vol", "v0"]
-        ends = np.array(piece_ends(given.values()))
-        # The columns of PIECE, with theta for the drift and a vol for the displacement; and then the start.
-        self._table = np.empty((len(ends), 8))
-        self._table[:, 0] = ends
-        for column, name in enumerate(names, 1):
-            self._table[:, column] = on_pieces(given[name], ends)
-        owners = np.full(self._table.shape, -1)
-        for index, slot in enumerate(space.slots):
-            parameter = given[slot.field]
-            rows: Any = slice(None)
-            if isinstance(parameter, Piecewise):
-                rows = np.searchsorted(parameter.times[:-1], ends) == slot.piece
-            owners[rows, 1 + names.index(slot.field)] = index
-        self._owners = owners
+        parameters = vars(model.heston) | {"displacement_vol": model.displacement_vol}
+        self._layout = HestonLayout(parameters, np.array(piece_ends(parameters.values())), space.slots)
 
     def time_values(self, values: Floats) -> Floats:
-        pieces, starts = _laid_out(self._table, self._owners, values[None])
+        pieces, starts = self._layout.pieces(values[None])
         board = self._board
         return _heston_values(pieces, starts[0], self._skew, board.bounds, *board.contracts[:3], self._units)
 
     def changes(self, values: Floats, time_values: Floats, bumped: Floats) -> Floats:
-        pieces, starts = _laid_out(self._table, self._owners, np.concatenate((values[None], bumped)))
+        pieces, starts = self._layout.pieces(np.concatenate((values[None], bumped)))
         board = self._board
         return self._units[:, None] * _heston_changes(
             pieces, starts, self._skew, board.bounds, board.contracts.expiries, self._offsets,
             time_values / self._units,
         )  # fmt: skip
-
-
-@compiled
-def _laid_out(table: Floats, owners: Integers, values: Floats) -> tuple[Records, Floats]:
-    """The pieces of one model for each row of values, end to end, and each model's start."""
-    pieces, starts, row = np.empty(len(values) * len(table), PIECE), np.empty(len(values)), np.empty(8)
-    for model in range(len(values)):
-        for index in range(len(table)):
-            for column in range(8):
-                owner = owners[index, column]
-                row[column] = table[index, column] if owner < 0 else values[model, owner]
-            piece = pieces[model * len(table) + index]
-            piece.end, piece.vol, piece.kappa, piece.drift = row[0], row[1], row[2], row[2] * row[3]
-            piece.xi, piece.rho, piece.displacement = row[4], row[5], row[6] * row[6]
-        starts[model] = row[7]
-    return pieces, starts
 
 
 class HybridSurface:
@@ -152,34 +118,34 @@ class HybridSurface:
     _STEPS = 4
 
     def __init__(self, space: Space, board: Board, *, displaced: bool) -> None:
-        self._space, self._board, self._displaced = space, board, displaced
+        self._layout, self._board, self._displaced = HybridLayout(space), board, displaced
 
-    def _projections(self, values: Floats) -> list[Records]:
-        model: Any = self._space.model_with(values)
-        smiles = self._board.smiles
-        table = tabulate_hybrid(model, smiles[-1].expiry)
-        return [projected_pieces(table, smile.expiry, self._STEPS, self._displaced)[0] for smile in smiles]
+    def _projection(self, table: HybridTable, expiry: float) -> Records:
+        return projected_pieces(table, expiry, self._STEPS, self._displaced)[0]
 
     def time_values(self, values: Floats) -> Floats:
-        try:
-            pairs = zip(self._projections(values), self._board.smiles, strict=True)
-        except InvalidRequest:
-            return np.full(len(self._board.vols), np.nan)
-        return np.concatenate([value_smile(HestonDV(pieces, 1.0), *smile) for pieces, smile in pairs])[
-            :, TIME_VALUE
-        ].copy()
+        table = self._layout.table(values)
+        return np.concatenate(
+            [
+                value_smile(HestonDV(self._projection(table, smile.expiry), 1.0), *smile)[:, TIME_VALUE]
+                for smile in self._board.smiles
+            ]
+        )
 
     def changes(self, values: Floats, time_values: Floats, bumped: Floats) -> Floats:
         board, changes = self._board, np.zeros((len(time_values), len(bumped)))
-        try:
-            projections = [self._projections(row) for row in (values, *bumped)]
-        except InvalidRequest:
-            return changes
-        starts = np.ones(len(projections))
+        table, *tables = map(self._layout.table, (values, *bumped))
+        first_times = np.where(bumped != values, self._layout.first_times, np.inf).min(axis=1).tolist()
+        starts = np.ones(1 + len(bumped))
         for index, (expiry, forward, strikes) in enumerate(board.smiles):
-            rows = slice(*board.bounds[index : index + 2])
             # Joined as bytes, because NumPy takes longer to compare the records' types than to copy them.
-            pieces = np.frombuffer(bytearray().join(each[index].tobytes() for each in projections), PIECE)
+            base = self._projection(table, expiry).tobytes()
+            others = (
+                self._projection(other, expiry).tobytes() if first_time < expiry else base
+                for other, first_time in zip(tables, first_times, strict=True)
+            )
+            pieces = np.frombuffer(bytearray().join((base, *others)), PIECE)
+            rows = slice(*board.bounds[index : index + 2])
             offsets, relative = strikes / forward - 1, time_values[rows] / forward
             smile_changes(pieces, starts, 1.0, expiry, offsets, relative, changes[rows])
         return changes * board.contracts.forwards[:, None]
