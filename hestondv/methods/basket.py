@@ -33,13 +33,15 @@ def estimate(
     )
     if method == "heston_dv" and len(forwards) == 1 and basket.process.variances.any():
         itself = lone_asset(table, forwards.item(), expiry)
-        return Estimate(itself, *likely_error(table, basket, projected, neglected))
+        return Estimate(
+            itself, basket.process.deviation(), *likely_error(table, basket, projected, neglected)
+        )
     if by_name and basket.process.variances.any():
         if method == "moment_matching":
             projected = match_moments(basket, table.weights * forwards)._replace(skews=projected.skews)
         else:
             projected = project_spread(table, basket, lognormal=method == "piterbarg_lognormal")
-    return Estimate(projected, *likely_error(table, basket, projected, neglected))
+    return Estimate(projected, basket.process.deviation(), *likely_error(table, basket, projected, neglected))
 
 
 def _default_method(model: BasketModel) -> Method:

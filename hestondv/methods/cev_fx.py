@@ -14,7 +14,11 @@ def estimate(model: CevFxModel, market: Market, expiry: float, controls: Control
     """One expiry's projection, in units of the forward."""
     table = tabulate_cev_fx(model, expiry)
     process = linearise_cev_forward(table, expiry, controls.projection_steps)
-    return Estimate(onto_displaced_diffusion(process)._replace(absolute=False), *likely_error(table, process))
+    return Estimate(
+        onto_displaced_diffusion(process)._replace(absolute=False),
+        process.deviation(),
+        *likely_error(table, process),
+    )
 
 
 def _project(

@@ -22,6 +22,7 @@ POOR = 0.025
 # A skew puts a floor or a cap on the target that the true underlying need not have. Closer to it than this
 # fraction of the way from the forward, the target's tail is no guide.
 _NEAR_BARRIER = 0.1
+_FARTHEST = 1e9  # standard deviations; it keeps their square finite
 
 
 class Estimate(NamedTuple):
@@ -32,8 +33,9 @@ class Estimate(NamedTuple):
     """
 
     projected: Projected
-    level: float = 0.0
-    wings: float = 0.0
+    deviation: float  # of the underlying at expiry, in the projection's unit
+    level: float
+    wings: float
 
 
 Estimator: TypeAlias = Callable[[ModelT, Market, float, Controls], Estimate]
@@ -60,7 +62,7 @@ def composite_pricer(estimator: Estimator[ModelT]) -> Pricer[ModelT]:
                 values[first:stop] = value_smile(
                     target, *smile, absolute=absolute, derivatives=controls.derivatives
                 )
-                warnings += [*estimate.projected.warnings, *accuracy_warnings(estimate, smile)]
+                warnings += [*estimate.projected.warnings, *_accuracy_warnings(estimate, smile)]
             first = stop
         return Valuation(values, list(dict.fromkeys(warnings)), failures)
 
@@ -69,29 +71,26 @@ def composite_pricer(estimator: Estimator[ModelT]) -> Pricer[ModelT]:
 
 def with_warnings(estimate: Estimate, expiry: float) -> Projected:
     """The projection, with the warning that an at-the-money price would carry."""
-    at_the_money = accuracy_warnings(estimate, Smile(expiry, 1.0, np.ones(1)))
+    at_the_money = _accuracy_warnings(estimate, Smile(expiry, 1.0, np.ones(1)))
     return estimate.projected._replace(warnings=[*estimate.projected.warnings, *at_the_money])
 
 
-def relative_errors(estimate: Estimate, smile: Smile) -> Floats:
+def _relative_errors(estimate: Estimate, smile: Smile) -> Floats:
     """The fraction of itself that each strike's vol may be off by. Infinite near the target's barrier."""
-    if estimate.level + estimate.wings < 1e-9:
+    projected, deviation = estimate.projected, estimate.deviation
+    if estimate.level + estimate.wings < 1e-9 or deviation == 0:
         return np.zeros(len(smile.strikes))
-    target, absolute = estimate.projected.target, estimate.projected.absolute
-    deviation = math.sqrt(np.diff(target.pieces["end"], prepend=0.0) @ target.pieces["vol"] ** 2)
-    if deviation == 0:
-        return np.zeros(len(smile.strikes))
-    offsets = (smile.strikes - smile.forward) / (1.0 if absolute else smile.forward)
-    levels = 1 + target.skew * offsets
-    # The distance in the target's own measure, as its logarithmic mean is nearly the geometric one.
-    distances = np.minimum(np.abs(offsets) / np.sqrt(np.maximum(levels, _NEAR_BARRIER)), 1e9 * deviation)
-    errors = estimate.level + estimate.wings * (distances / deviation) ** 2
-    return np.where(levels < _NEAR_BARRIER, math.inf, errors)
+    offsets = (smile.strikes - smile.forward) / (1.0 if projected.absolute else smile.forward)
+    offsets = np.clip(offsets, -_FARTHEST * deviation, _FARTHEST * deviation)
+    levels = 1 + projected.target.skew * offsets
+    # Over the geometric mean of the local vols at the forward and at the strike, which is near enough.
+    squared_distances = (offsets / deviation) ** 2 / np.maximum(levels, _NEAR_BARRIER)
+    return np.where(levels < _NEAR_BARRIER, math.inf, estimate.level + estimate.wings * squared_distances)
 
 
-def accuracy_warnings(estimate: Estimate, smile: Smile) -> list[Notice]:
+def _accuracy_warnings(estimate: Estimate, smile: Smile) -> list[Notice]:
     """One warning for the strikes of a smile that are in a region measured to be poor."""
-    poor = relative_errors(estimate, smile) > POOR
+    poor = _relative_errors(estimate, smile) > POOR
     if not poor.any():
         return []
     strikes, where = smile.strikes, "at every strike"

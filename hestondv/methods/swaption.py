@@ -31,7 +31,7 @@ def estimate(model: SwaptionModel, market: Market, expiry: float, controls: Cont
             pointer=f"/market/spot/{highest}" if isinstance(market.spot, tuple) else "/market/spot",
         )
         projected = projected._replace(warnings=[warning])
-    return Estimate(projected, *likely_error(table, process, projected.target.skew))
+    return Estimate(projected, process.deviation(), *likely_error(table, process, projected.target.skew))
 
 
 def _project(

@@ -54,7 +54,8 @@ class Neglected(NamedTuple):
 
     variance: float  # from shocks that turn the basket's volatility vector, and so do not change its size
     curvature: float  # |Σ share_i Var(U_i − U)|: how differently the assets' volatilities move
-    mean: float = 0.0  # the size of the mean correction, if it was not applied
+    mean: float  # the size of the mean correction, which is a part of `variance`
+    is_corrected: bool  # whether that was applied
 
 
 def linearise_basket(table: BasketTable, forwards: Floats, expiry: float, steps: int | None) -> LinearBasket:
@@ -96,18 +97,16 @@ def project_basket(
     total, gross = durations @ process.variances, durations @ np.abs(basket.loads).sum(axis=1) ** 2
     if total == 0 and durations @ turning <= ROUNDING * gross and _alike_assets_cancel(table, basket):
         warnings = [_HEDGED] if gross else []
-        return onto_displaced_diffusion(process)._replace(warnings=warnings), Neglected(0.0, 0.0)
-    if not durations @ (turning + np.abs(curving)) < _MOST_NEGLECTED * total:
+        return onto_displaced_diffusion(process)._replace(warnings=warnings), Neglected(0.0, 0.0, 0.0, False)
+    if not durations @ (np.abs(turning) + np.abs(curving)) < _MOST_NEGLECTED * total:
         raise no_projection(
             "the assets' volatilities cancel today but move apart later, so the basket's risk is nearly all of "
             "second order and no projection exists"
         )
-    neglected = Neglected(max(durations @ turning / total, 0.0), durations @ np.abs(curving) / total)
+    variance, curvature, mean = np.abs([turning, curving, corrections]) @ durations / total
 
     means, repairs = np.ones(len(durations)), []
-    if not mean_correction:
-        neglected = neglected._replace(mean=abs(durations @ corrections) / total)
-    else:
+    if mean_correction:
         np.divide(process.variances + corrections, process.variances, out=means, where=process.variances > 0)
         if means.min() < 0:
             raise no_projection("the mean correction makes the basket's variance negative")
@@ -119,7 +118,8 @@ def project_basket(
             share = variance_share(process, bounded > 0)
             repairs.append(Repair(code="variance_correlation_bounded", detail=detail, variance_share=share))
     projected = (onto_shifted_heston if stochastic else onto_displaced_diffusion)(process, means)
-    return projected._replace(repairs=[*projected.repairs, *repairs]), neglected
+    projected = projected._replace(repairs=[*projected.repairs, *repairs])
+    return projected, Neglected(variance, curvature, mean, mean_correction)
 
 
 def lone_asset(table: BasketTable, forward: float, expiry: float) -> Projected:

@@ -30,15 +30,20 @@ def likely_error(
     # A CEV asset is replaced by its tangent.
     bends = table.is_cev * np.abs(table.skews * (1 - table.skews)) * table.vols**2
     bend = durations @ bends[np.searchsorted(table.ends, midpoints(process.ends))] @ shares
-    level = 0.25 * neglected.variance + 0.2 * neglected.curvature + 0.2 * bend + 0.5 * neglected.mean
-    wings = 0.3 * neglected.variance + 0.03 * neglected.curvature + 0.17 * bend
+    corrected = neglected.mean if neglected.is_corrected else 0.0
+    level = 0.35 * max(neglected.variance - 0.5 * corrected, 0.0) + 0.15 * neglected.curvature + 0.2 * bend
+    wings = 0.4 * max(neglected.variance - 0.8 * corrected, 0.0) + 0.17 * bend
+    level += 0.4 * (neglected.mean - corrected)
 
     if projected.skews is not None:  # one skew stands for all of these
         drift = math.sqrt(weights @ (projected.skews - projected.target.skew) ** 2) * deviation
         level, wings = level + 0.1 * drift, wings + 0.05 * drift
     if not projected.target.pieces["xi"].any():
         ignored = shares @ _accrued_variance_spread(basket, durations) / (8 * max(shares.sum(), 1.0))
-        level, wings = level + ignored, wings + ignored + 0.25 * neglected.variance
+        level, wings = (
+            level + ignored,
+            wings + ignored + 0.15 * neglected.variance + 0.03 * neglected.curvature,
+        )
     return float(level), float(wings)
 
 

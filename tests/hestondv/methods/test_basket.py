@@ -253,7 +253,9 @@ def test_every_large_reference_error_is_warned_about(case):
             assert "/v1/benchmarks" in warning.detail
 
 
-@pytest.mark.parametrize("key", [("dd_basket", 10), ("heston_basket", 5), ("heston_basket_mixed", 1)])
+@pytest.mark.parametrize(
+    "key", [("dd_basket", 10), ("heston_basket", 5), ("heston_basket_mixed", 1), ("spread", 1)]
+)
 def test_an_accurate_smile_has_no_warning(key):
     assert not CASES[key].price().warnings
 
