@@ -85,7 +85,9 @@ def _relative_errors(estimate: Estimate, smile: Smile) -> Floats:
     levels = 1 + projected.target.skew * offsets
     # Over the geometric mean of the local vols at the forward and at the strike, which is near enough.
     squared_distances = (offsets / deviation) ** 2 / np.maximum(levels, _NEAR_BARRIER)
-    return np.where(levels < _NEAR_BARRIER, math.inf, estimate.level + estimate.wings * squared_distances)
+    return np.where(
+        levels < _NEAR_BARRIER, math.inf, estimate.level + min(estimate.wings, _FARTHEST) * squared_distances
+    )
 
 
 def _accuracy_warnings(estimate: Estimate, smile: Smile) -> list[Notice]:

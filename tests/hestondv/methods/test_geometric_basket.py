@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hestondv
-from hestondv.operations.fx_triangle import implied_correlations
 from tests.support.basket_cases import assert_near_simulation, field, price, stepping
 
 
@@ -23,7 +22,9 @@ def test_a_ratio_has_the_vol_of_the_fx_triangle():
     (result,) = price(geometric([1, -1], [0.14, 0.15], 0.7), [1.1, 1.3], 2, [0.9]).results
     assert result.forward == pytest.approx(1.1 / 1.3 * math.exp(2 * (0.15**2 - 0.7 * 0.14 * 0.15)))
     triangle = {"first_vol": 0.14, "second_vol": 0.15, "cross_vol": result.implied_vol}
-    assert implied_correlations({"triangles": [triangle]}).results[0].correlation == pytest.approx(0.7)
+    assert hestondv.implied_correlations({"triangles": [triangle]}).results[0].correlation == pytest.approx(
+        0.7
+    )
 
 
 def test_time_dependent_inputs_match_simulation():

@@ -5,12 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hestondv
-from hestondv.operations.fx_triangle import implied_correlations
 
 
 def solve(first, second, cross_vol, **more):
     triangle = {"first_vol": first, "second_vol": second, "cross_vol": cross_vol, **more}
-    return implied_correlations({"triangles": [triangle]}).results[0]
+    return hestondv.implied_correlations({"triangles": [triangle]}).results[0]
 
 
 @given(st.floats(0.01, 1), st.floats(0.01, 1), st.floats(-0.999, 0.999))

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hestondv
-from hestondv.operations.separable import SeparableProcess, State, project_separable
+from hestondv import SeparableProcess, State, project_separable
 from tests.support.basket_cases import field, price, project, reference_cases, stepping
 from tests.support.composite_simulation import basket_correlations
 
