@@ -106,7 +106,7 @@ def run(program: Program, paths: range) -> Array:
             f"the GPU is out of memory ({error}); free some, or use another backend"
         ) from error
     except Exception as error:  # CuPy's driver, runtime and compiler errors share no narrower base
-        cause = f"{type(error).__name__}: {error}"
+        cause = f"{type(error).__name__}: {error}"[:2000]
         raise BackendFailure(
             f"the GPU failed ({cause}); run `hestondv doctor`, or use another backend"
         ) from error

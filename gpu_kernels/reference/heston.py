@@ -22,10 +22,6 @@ class HestonPath:
         self.variance: Values = 0.0
         self.martingale: Values = 0.0
 
-    def _draw_the_rest(self, skew: float, sampler: Sampler) -> None:
-        self.exponent += np.sqrt(self.undrawn) * sampler.normal() - 0.5 * skew * self.undrawn
-        self.undrawn = np.zeros_like(self.exponent)
-
     def _shift_now(self, skew: float) -> Values:
         shift, exponent = np.float64(self.shift), np.float64(self.exponent)
         return shift + (1 + skew * shift) * exponent * exprel(skew * exponent)
@@ -33,8 +29,6 @@ class HestonPath:
     def advance(self, step: Any, sampler: Sampler) -> None:
         move = move_variance(step, self.z, sampler.shock())
         if step["restart"]:
-            if self.conditional:
-                self._draw_the_rest(step["earlier_skew"], sampler)
             self.shift, self.exponent = self._shift_now(step["earlier_skew"]).astype(move.end.dtype), 0.0
         vol, along = step["vol"], step["vol"] * step["rho"]
         self.z = move.end
@@ -46,8 +40,9 @@ class HestonPath:
         )
         self.variance += vol * vol * move.integral - step["mean_variance"]
         self.martingale += vol * move.noise
-        if not self.conditional:
-            self._draw_the_rest(step["skew"], sampler)
+        if not self.conditional or step["draws_all"]:
+            self.exponent += np.sqrt(self.undrawn) * sampler.normal() - 0.5 * step["skew"] * self.undrawn
+            self.undrawn = np.zeros_like(self.exponent)
 
     def observe(self, expiry: Any) -> Outcome:
         skew = expiry["skew"]

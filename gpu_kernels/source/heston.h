@@ -1,5 +1,6 @@
 // Shifted Heston DV: dS = (1 + skew·(S − S₀)) dN, with dN = vol √z dW + √displacement dZ.
 // While the skew holds, 1 + skew·(S − S₀) is the stochastic exponential of skew·N, so the step adds no error to it.
+// A change of skew needs S itself, so the conditional estimator draws everything up to the last change.
 
 struct Path {
     Real z;
@@ -12,11 +13,6 @@ struct Path {
     INLINE Path(const Constants& constants)
         : z(constants.start), shift(0.0f), exponent(0.0f), undrawn(0.0f), variance(0.0f), martingale(0.0f) {}
 
-    INLINE void draw_the_rest(Scalar skew, Sampler& sampler) {
-        exponent += sqrt(undrawn) * sampler.normal() - 0.5f * skew * undrawn;
-        undrawn = 0.0f;
-    }
-
     INLINE Wide shift_now(double skew) const {
         const Wide x = skew * widen(exponent);
         const Wide growth =
@@ -28,7 +24,6 @@ struct Path {
         const VarianceMove move = move_variance(step, z, sampler.shock());
 #if SKEW_CHANGES
         if (step.restart > 0.0f) {
-            if (CONDITIONAL) draw_the_rest(step.earlier_skew, sampler);
             shift = narrow(shift_now(step.earlier_skew));
             exponent = 0.0f;
         }
@@ -39,7 +34,10 @@ struct Path {
         undrawn += step.across_squared * move.integral + along * along * move.unexplained + step.displacement;
         variance += step.vol * step.vol * move.integral - step.mean_variance;
         martingale += step.vol * move.noise;
-        if (!CONDITIONAL) draw_the_rest(step.skew, sampler);
+        if (!CONDITIONAL || (SKEW_CHANGES && step.draws_all > 0.0f)) {
+            exponent += sqrt(undrawn) * sampler.normal() - 0.5f * step.skew * undrawn;
+            undrawn = 0.0f;
+        }
     }
 
     INLINE Outcome observe(const Constants&, const Expiry& expiry) const {

@@ -4,6 +4,7 @@ import base64
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -15,7 +16,7 @@ from hestondv.models.base import Notice
 from hestondv.simulation.backends import backend_obstacles, choose_backend, ready_backend
 from hestondv.simulation.chunks import Chunks
 from hestondv.simulation.estimates import condense, estimate
-from hestondv.simulation.plan import Plan, plan_of
+from hestondv.simulation.plan import Plan
 from hestondv.simulation.readings import read
 from hestondv.simulation.report import report
 from hestondv.simulation.schema import BenchmarkRequest, BenchmarkResult
@@ -52,14 +53,22 @@ class _BenchmarkTask:
     request: BenchmarkRequest
     backend: str
 
-    def _chunks(self, plan: Plan) -> Chunks:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.request, self.backend)  # each machine builds its own tables
+
+    @cached_property
+    def _plan(self) -> Plan:
+        return Plan(self.request)
+
+    @cached_property
+    def _chunks(self) -> Chunks:
+        plan = self._plan
         cost = plan.steps_run * plan.simulator.assets + 2 * len(plan.order) + 2 * len(plan.smiles)
         has_target = self.request.target_error_bp is not None
         return Chunks(self.request.most_paths, has_target=has_target, path_cost=cost, backend=self.backend)
 
     def start(self) -> State:
-        plan = plan_of(self.request)
-        goal = self._chunks(plan).reaching(0) if plan.smiles else 0
+        goal = self._chunks.reaching(0) if self._plan.smiles else 0
         return _Tally(goal=goal, likely_paths=self.request.most_paths)._asdict()
 
     def pending(self, state: State) -> range:
@@ -67,8 +76,8 @@ class _BenchmarkTask:
         return range(tally.chunks, tally.goal)
 
     def run(self, chunk: int) -> tuple[Floats, str]:
-        plan, backend = plan_of(self.request), ready_backend(self.backend)
-        paths = self._chunks(plan).paths(chunk)
+        plan, backend = self._plan, ready_backend(self.backend)
+        paths = self._chunks.paths(chunk)
         with np.errstate(all="ignore"):  # an overflow is reported with the option that it spoils
             return np.array(
                 [condense(backend.run(program, paths)) for program in plan.programs]
@@ -76,12 +85,12 @@ class _BenchmarkTask:
 
     @np.errstate(all="ignore")
     def merge(self, state: State, outcome: tuple[Floats, str]) -> State:
-        plan, tally, (sums, device) = plan_of(self.request), _tally(state), outcome
+        plan, tally, (sums, device) = self._plan, _tally(state), outcome
         if tally.chunks:
             sums = tally.unpacked_sums(plan) + sums
         tally = tally._replace(
             chunks=tally.chunks + 1,
-            paths=self._chunks(plan).paths(tally.chunks).stop,
+            paths=self._chunks.paths(tally.chunks).stop,
             devices="; ".join(sorted({*tally.devices.split("; "), device} - {""})),
             sums=base64.b64encode(sums.astype("<f8").tobytes()).decode(),
         )
@@ -100,7 +109,7 @@ class _BenchmarkTask:
             return tally
         excess = min(worst / target, 1e6)
         return tally._replace(
-            goal=self._chunks(plan).reaching(tally.paths * min(excess, _MOST_GROWTH - 0.01)),
+            goal=self._chunks.reaching(tally.paths * min(excess, _MOST_GROWTH - 0.01)),
             likely_paths=min(tally.paths * max(excess**2, 1.25), self.request.most_paths),
         )
 
@@ -108,7 +117,7 @@ class _BenchmarkTask:
         return _tally(state).progress if self.pending(state) else 1.0
 
     def result(self, state: State, seconds: float) -> BenchmarkResult:
-        request, plan, tally = self.request, plan_of(self.request), _tally(state)
+        request, plan, tally = self.request, self._plan, _tally(state)
         fields = report(plan, tally.unpacked_sums(plan) if plan.smiles else np.zeros(0), tally.paths)
         target, stopped_by = request.target_error_bp, "paths"
         if target is not None:
@@ -139,12 +148,12 @@ class _BenchmarkTask:
 
 def check(request: BenchmarkRequest) -> None:
     """Raise `InvalidRequest` for anything that would make the job fail. The backend is checked separately."""
-    plan_of(request)
+    Plan(request)
 
 
 def work(request: BenchmarkRequest) -> float:
     """The most path-steps × assets that the request may run. A payoff costs about a step, and counts as one."""
-    plan = plan_of(request)
+    plan = Plan(request)
     return float(request.most_paths * (plan.steps_run * plan.simulator.assets + len(plan.order)))
 
 
@@ -169,6 +178,5 @@ def benchmark(
     True
     """
     request = parse(BenchmarkRequest, request)
-    check(request)
     task = benchmark_task(request, choose_backend(request.backend, backend_obstacles()))
     return run_to_end(task, clock=time.perf_counter, on_progress=on_progress)

@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 
 _FEWEST_FOR_A_TARGET = 8192
 _FEWEST_IN_A_CHUNK = 512
-_STEPS_IN_A_CHUNK = {"cuda": 2**29, "native": 2**24, "numpy": 2**22}
+_STEPS_IN_A_CHUNK = {"cuda": 2**29, "native": 2**23, "numpy": 2**21}
 
 
 class Chunks:

@@ -43,9 +43,9 @@ class HestonSimulator:
             pieces_on(grid, self._pieces)["displacement"] * grid.step_lengths
         )
         steps["skew"], steps["earlier_skew"] = skews, np.concatenate([skews[:1], skews[:-1]])
-        steps["restart"] = (steps["skew"] != steps["earlier_skew"]).astype(float)
-        if grid.halved:  # both halves must take the same draws, and a further restart is harmless
-            steps["restart"][1::2] = steps["restart"][::2]
+        steps["restart"] = np.where(steps["skew"] != steps["earlier_skew"], 1.0, 0.0)
+        last_change = steps["restart"].nonzero()[0].max(initial=0)
+        steps["draws_all"] = np.where(np.arange(len(skews)) < last_change, 1.0, 0.0)
 
         variances = np.cumsum(steps["mean_variance"] + steps["displacement"])[last_steps]
         skew, deviations = skews[last_steps], np.sqrt(variances)
@@ -53,8 +53,8 @@ class HestonSimulator:
         units = forwards if self._relative else np.ones_like(forwards)
         tables = Tables(
             kernel="heston",
-            defines={"CONDITIONAL": estimator == "conditional", "SKEW_CHANGES": int(steps["restart"].any())},
-            bridged=1 if estimator == "conditional" else 2,
+            defines={"CONDITIONAL": estimator == "conditional", "SKEW_CHANGES": last_change > 0},
+            bridged=1 if estimator == "conditional" and not last_change else 2,
             constants={"start": self._start},
             steps=steps,
             expiries={"skew": skew, "normal": normal},

@@ -1,6 +1,5 @@
 """A request with every default settled, and the programs that run it."""
 
-import functools
 import math
 from functools import cached_property
 
@@ -111,9 +110,3 @@ class Plan:
         return assemble(
             layout.tables, schedule, seed=request.seed, use_sobol=use_sobol, single=single, halved=grid.halved
         )
-
-
-@functools.lru_cache(maxsize=8)
-def plan_of(request: BenchmarkRequest) -> Plan:
-    """Kept for a while, because a worker is sent the request again with each chunk."""
-    return Plan(request)

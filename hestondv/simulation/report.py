@@ -82,9 +82,10 @@ def _analytic(plan: Plan, method: Method, simulated: Quoted, warnings: list[Noti
         valuation = Valuation(
             np.full((len(options), COLUMNS), np.nan), failures=dict.fromkeys(options, reason)
         )
-    warnings += [
-        note.model_copy(update={"detail": f"by {method}: {note.detail}"}) for note in valuation.warnings
-    ]
+    if method == "exact":  # an approximation's caveats add nothing to its measured error
+        warnings += [
+            note.model_copy(update={"detail": f"by exact: {note.detail}"}) for note in valuation.warnings
+        ]
     signed = family_of(request.model).signed(request.model)
     quoted = quote(contracts, valuation.values[:, TIME_VALUE], valuation.failures, signed=signed)
     columns = {

@@ -38,7 +38,7 @@ class BenchmarkRequest(OptionsRequest):
     """Selects the random numbers. The same request gives the same result."""
     sampling: Sampling = "sobol"
     """`sobol` is scrambled Sobol points with a Brownian bridge, and `pseudo` is Philox alone."""
-    estimator: Estimator | Literal["auto"] = "auto"
+    estimator: Literal["auto", Estimator] = "auto"
     """`conditional` draws the variance and integrates the rest out. `direct` draws everything and averages the
     payoff. `auto` is the model's quickest to a given error."""
     control_variates: Switch = True
@@ -47,7 +47,7 @@ class BenchmarkRequest(OptionsRequest):
     """Whether to run again with every step halved and report `bias_bp`. It takes about four times as long."""
     precision: Precision = "double"
     """`single` steps the paths in 32 bits, for GPUs with slow doubles. Payoffs and sums stay in 64 bits."""
-    backend: Backend | Literal["auto"] = "auto"
+    backend: Literal["auto", Backend] = "auto"
     """`auto` is the first available of cuda, native and numpy. Naming one that is not available is an error."""
 
     @model_validator(mode="after")

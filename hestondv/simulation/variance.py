@@ -107,9 +107,8 @@ def variance_steps_needed(pieces: Records, start: float, expiries: Floats) -> Fl
     spans, lengths, at = pieces_on(grid, pieces), grid.step_lengths, grid.spans_ending(expiries)
     weights = spans["vol"] ** 2
     variance = np.cumsum(weights * _mean_integrals(_step_moments(spans, lengths), start))[at]
-    is_random = np.cumsum(spans["xi"])[at] > 0
     # xi² T / mean z: how many times over z can reach zero by expiry
     turbulence = expiries * np.cumsum(weights * spans["xi"] ** 2 * lengths)[at] / np.maximum(variance, 1e-100)
     reversion = expiries * np.maximum.accumulate(spans["kappa"])[at]
-    needed = np.hypot(24 * reversion, 2.5 * turbulence) * is_random * (variance > 0)
+    needed = np.hypot(24 * reversion, 2.5 * turbulence) * (variance > 0)
     return np.maximum(needed, np.maximum(16 * expiries, 32))

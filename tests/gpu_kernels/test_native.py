@@ -1,0 +1,86 @@
+"""The native backend against NumPy, and its build cache."""
+
+import ctypes
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from gpu_kernels import native
+from gpu_kernels.errors import BackendFailure
+from gpu_kernels.reference import walk
+from gpu_kernels.sources import source_of
+from hestondv.simulation.samples import AGREEMENT, relative_gap
+from tests.support.simulation import VARIANTS, needs_compiler, sample_program
+
+pytestmark = [pytest.mark.slow, needs_compiler]
+
+SOURCE = 'extern "C" __attribute__((visibility("default"))) int answer() { return 42; }'
+
+
+@pytest.mark.parametrize(("kernel", "settings"), VARIANTS)
+def test_matches_numpy(kernel, settings):
+    program = sample_program(kernel, settings)
+    for paths in (range(45, 1500), range(10**10 - 100, 10**10)):
+        assert relative_gap(native.run(program, paths), walk.run(program, paths)) < AGREEMENT
+
+
+def test_the_way_that_paths_are_cut_up_does_not_matter():
+    program = sample_program("hybrid", {})
+    parts = sum(native.run(program, paths) for paths in (range(1), range(1, 777), range(777, 3000)))
+    assert relative_gap(parts, native.run(program, range(3000))) < 1e-12
+
+
+def test_a_cpu_without_avx2_gives_the_same_sums(monkeypatch):
+    program = sample_program("heston", {})
+    expected, found = native.run(program, range(999)), native._find_compiler()
+    plain = tuple(flag for flag in found.command if not flag.endswith("=native"))
+    monkeypatch.setattr(native, "_find_compiler", lambda: native.Compiler(plain, "plain"))
+    monkeypatch.setattr(native, "_entry_point", native._entry_point.__wrapped__)
+    assert relative_gap(native.run(program, range(999)), expected) < AGREEMENT
+
+
+def test_the_source_does_not_depend_on_the_numbers():
+    programs = [sample_program("hybrid", {"seed": seed, "steps_per_year": seed}) for seed in (3, 40)]
+    assert source_of(programs[0], "native") == source_of(programs[1], "native")
+    assert not np.array_equal(programs[0].scrambles[:, 0], programs[1].scrambles[:, 0])
+
+
+def test_racing_builds_leave_one_whole_library(monkeypatch, tmp_path):
+    monkeypatch.setenv("HESTONDV_CACHE_DIR", str(tmp_path))
+    with ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(lambda _: ctypes.CDLL(native.build(SOURCE)).answer(), range(4))) == {42}
+    assert len(list((tmp_path / "kernels").iterdir())) == 1
+
+
+def test_the_cache_is_keyed_by_source_and_cpu(monkeypatch, tmp_path):
+    monkeypatch.setenv("HESTONDV_CACHE_DIR", str(tmp_path))
+    first, edited, found = native.build(SOURCE), native.build(SOURCE + "\n"), native._find_compiler()
+    built_at = first.stat().st_mtime_ns
+    assert native.build(SOURCE).stat().st_mtime_ns == built_at
+    monkeypatch.setattr(native, "_find_compiler", lambda: found._replace(macros="#define __AVX512F__ 1"))
+    assert len({first, edited, native.build(SOURCE)}) == 3
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(monkeypatch, tmp_path):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("HESTONDV_CACHE_DIR", str(tmp_path / "file"))
+    assert ctypes.CDLL(native.build(SOURCE)).answer() == 42
+
+
+def test_a_failed_build_gives_the_compilers_words(monkeypatch, tmp_path):
+    monkeypatch.setenv("HESTONDV_CACHE_DIR", str(tmp_path))
+    with pytest.raises(BackendFailure, match="undeclared_name"):
+        native.build("int x = undeclared_name;")
+    assert not list((tmp_path / "kernels").iterdir())
+
+
+@pytest.mark.parametrize(
+    ("variable", "value", "cause"),
+    [("PATH", "", "no C++ compiler"), ("CXX", "absent++", "absent++"), ("CXX", "false", "false failed")],
+)
+def test_says_why_there_is_no_compiler(monkeypatch, variable, value, cause):
+    monkeypatch.delenv("CXX", raising=False)
+    monkeypatch.setenv(variable, value)
+    monkeypatch.setattr(native, "_find_compiler", native._find_compiler.__wrapped__)
+    assert cause in native.obstacle()

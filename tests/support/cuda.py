@@ -1,0 +1,139 @@
+"""CUDA without a GPU: NVRTC's output, and a stand-in for CuPy that takes the real launcher's calls."""
+
+import functools
+import os
+import platform
+import re
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from gpu_kernels import cuda
+
+
+class Compiled(NamedTuple):
+    ptx: str
+    registers: int
+    local_bytes: int  # the stack frame and all spills
+
+    @property
+    def parameter_widths(self):
+        return [int(bits) // 8 for bits in re.findall(r"\.param \.[a-z](\d+).* simulate_param_\d+", self.ptx)]
+
+
+@functools.cache
+def compile_for(source, architecture):
+    """Compile as CuPy does, which adds -ftz=true to a raw kernel's options."""
+    nvrtc = pytest.importorskip("cupy.cuda", reason="needs the gpu extra").nvrtc
+    program = nvrtc.createProgram(source, "kernel.cu", [], [])
+    try:
+        nvrtc.compileProgram(
+            program, [*cuda.OPTIONS, "-ftz=true", f"-arch={architecture}", "--ptxas-options=-v"]
+        )
+        log, ptx = nvrtc.getProgramLog(program), nvrtc.getPTX(program).decode()
+    except nvrtc.NVRTCError:
+        pytest.fail(nvrtc.getProgramLog(program))
+    finally:
+        nvrtc.destroyProgram(program)
+    local = re.findall(r"(\d+) bytes (?:stack frame|spill)", log)
+    assert local, log
+    return Compiled(ptx, int(re.search(r"Used (\d+) registers", log)[1]), sum(map(int, local)))
+
+
+class DeviceArray(NamedTuple):
+    data: np.ndarray
+    device: int
+
+    def get(self):
+        return self.data.copy()
+
+
+class Launch(NamedTuple):
+    source: str
+    grid: tuple
+    block: tuple
+    arguments: tuple
+
+    @property
+    def argument_widths(self):
+        """As CuPy passes them: an array is a pointer, a NumPy scalar keeps its size, and a Python number is 8."""
+        return [argument.itemsize if isinstance(argument, np.generic) else 8 for argument in self.arguments]
+
+
+def install_fake_cupy(monkeypatch, on_launch, *, gpus=1):
+    """Let `cuda.run` go through its real steps, with each launch handed to `on_launch`."""
+    current = []
+
+    @contextmanager
+    def device(index):
+        assert 0 <= index < gpus
+        current.append(index)
+        yield
+        current.pop()
+
+    def raw_kernel(source, name, options):
+        def launch(grid, block, arguments):
+            assert f" {name}(" in source
+            assert {each.device for each in arguments if isinstance(each, DeviceArray)} == {current[-1]}
+            assert all(isinstance(each, DeviceArray | np.generic) for each in arguments)
+            on_launch(Launch(source, grid, block, arguments))
+
+        return launch
+
+    fake = SimpleNamespace(
+        cuda=SimpleNamespace(Device=device),
+        RawKernel=raw_kernel,
+        zeros=lambda shape, dtype: DeviceArray(np.zeros(shape, dtype), current[-1]),
+        asarray=lambda array: DeviceArray(array.copy(), current[-1]),
+    )
+    monkeypatch.setitem(sys.modules, "cupy", fake)
+    monkeypatch.setattr(cuda, "_kernel", cuda._kernel.__wrapped__)
+    monkeypatch.setattr(cuda, "survey", lambda: cuda.Survey(("Stand-in GPU",) * gpus, None))
+
+
+def host_runner(folder, sanitizer, edit=lambda source: source):
+    """An `on_launch` that runs the first and last group of a launch on the host. `edit` plants a bug."""
+    if not shutil.which("g++") or sys.platform != "linux":
+        pytest.skip("needs g++ on Linux")
+    shim = Path(__file__).with_name("cuda_shim.h").read_text()
+    # Older sanitizers do not cope with the address randomisation of newer kernels.
+    fixed = ["setarch", platform.machine(), "-R"]
+    can_fix = shutil.which("setarch") and not subprocess.run([*fixed, "true"], capture_output=True).returncode
+    environment = os.environ | {"TSAN_OPTIONS": "halt_on_error=1", "ASAN_OPTIONS": "detect_leaks=0"}
+
+    @functools.cache
+    def build(source):
+        program = folder / f"kernel{build.cache_info().misses}"
+        text = f"{shim}\n{edit(source)}\nint main() {{ return launch(simulate); }}"
+        flags = ["-std=c++17", "-O0", "-pthread", f"-fsanitize={sanitizer}", "-fno-sanitize-recover=all"]
+        subprocess.run(["g++", *flags, "-o", program, "-x", "c++", "-"], input=text.encode(), check=True)
+        return program
+
+    def on_launch(launch):
+        arrays = [each.data if isinstance(each, DeviceArray) else each for each in launch.arguments]
+        shape = np.array([*launch.grid, *launch.block], np.uint32)
+        message = b"".join(np.uint64(each.nbytes).tobytes() + each.tobytes() for each in (shape, *arrays))
+        command = [*(fixed if can_fix else ()), build(launch.source)]
+        done = subprocess.run(command, input=message, capture_output=True, env=environment, timeout=600)
+        if done.returncode:
+            raise RuntimeError(done.stderr.decode()[:1000])
+        arrays[0].flat[:] = np.frombuffer(done.stdout)
+
+    return on_launch
+
+
+def planted(original, bug):
+    """An edit of the source that is sure to have taken."""
+
+    def edit(source):
+        assert original in source
+        return source.replace(original, bug)
+
+    return edit
