@@ -19,7 +19,7 @@ from hestondv.pricing.quoted_surface import QuotedSmile, QuotedSurface
 from hestondv.pricing.values import TIME_VALUE
 
 # Local vol comes from differences in time, which magnify a price's error some hundreds of times.
-_SOURCE_TOLERANCE = 1e-7
+_SOURCE_TOLERANCE = 1e-6
 _FURTHEST_QUOTE = 30.0
 _NEAREST_QUOTES = 1e-7
 

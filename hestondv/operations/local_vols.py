@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from hestondv._arrays import Floats
 from hestondv.errors import parse, refusal
@@ -48,6 +48,14 @@ class LocalVolRequest(Frozen):
     """Levels of the spot at each time, in price units."""
     moneyness: tuple[_Level, ...] | None = when_set(min_length=1)
     """Levels of the spot over its forward for each time: 1 is at the money."""
+
+    @field_validator("model", mode="before")
+    @classmethod
+    def _say_where_a_source_goes(cls, model: Any) -> Any:
+        if isinstance(model, Mapping) and model.get("type", "local_stochastic") != "local_stochastic":
+            detail = "must be local_stochastic; for another model's local vol, give that model as its source"
+            raise refusal(detail, at="/type")
+        return model
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -190,6 +190,7 @@ def test_a_level_that_the_source_cannot_reach_has_a_reason():
     ("fields", "pointer"),
     [
         ({}, "/model/quotes"),
+        (MILD, "/model/type"),
         ({"source": MILD, "quotes": smile(1.0, {1.0: 0.2})}, "/model/quotes"),
         ({"quotes": smile(1.0, {1.0: 0.2}) * 2}, "/model/quotes/1"),
         ({"quotes": [{"expiry": 1.0, "implied_vol": 0.2}]}, "/model/quotes/0/strike"),
