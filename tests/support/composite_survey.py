@@ -1,6 +1,6 @@
 """Projections against simulation on random models: the measurement behind the `poor_approximation` warning.
 
-Run `python -m tests.support.composite_survey basket`, or `swaption` or `cev_fx`. Each takes a few minutes.
+Run `python -m tests.support.composite_survey basket`, or `stepping`, `swaption` or `cev_fx`. Each takes a few minutes.
 """
 
 import sys
@@ -51,6 +51,19 @@ def random_basket(seed):
         model = {"type": "basket", "assets": [asset | own for asset in assets], "correlations": correlations}
         if np.linalg.eigvalsh(basket_correlations(model, 0.0))[0] > 0:
             return model, spots, expiry
+
+
+def random_stepping_basket(seed):
+    """A further Heston basket or spread, in which each parameter jumps twice. No rule was fitted to these."""
+    seed = 300 + 5 * (seed // 3) + seed % 3
+    (model, spots, expiry), generator = random_basket(seed), np.random.default_rng(seed)
+    expiry = min(expiry, 5.0)
+    for asset in model["assets"]:
+        for name in [name for name in asset if name not in ("weight", "v0", "rho")]:
+            knots = np.sort(generator.choice(np.arange(1, 10), 2, replace=False)) * expiry / 10
+            values = asset[name] * generator.uniform(0.6, 1.4, 3)
+            asset[name] = {"times": [*knots.tolist(), expiry], "values": values.tolist()}
+    return model, spots, expiry
 
 
 def random_swaption(seed):
@@ -124,7 +137,12 @@ def report(comparisons):
         print(f"{name}: {len(sizes)} options, median {median:.1%}, 95% within {high:.1%}, worst {worst:.1%}")
 
 
-SURVEYS = {"basket": (random_basket, 200), "swaption": (random_swaption, 60), "cev_fx": (random_cev_fx, 60)}
+SURVEYS = {
+    "basket": (random_basket, 200),
+    "stepping": (random_stepping_basket, 36),
+    "swaption": (random_swaption, 60),
+    "cev_fx": (random_cev_fx, 60),
+}
 
 if __name__ == "__main__":
     draw_case, count = SURVEYS[sys.argv[1]]
