@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 _POLL_SECONDS = 0.25
 _CONNECT_SECONDS, _ANSWER_SECONDS = 3, 10
 _ASK_AGAIN_SECONDS = 30
+_FETCH_SECONDS = 60
 
 _UNREACHABLE = Notice(
     code="scheduler_unreachable", detail="the Dask scheduler does not answer; the service's log has the cause"
@@ -224,7 +225,7 @@ class _Crew:
                 future.future.exception(seconds)
             except TimeoutError:
                 return None
-            outcome = future.future.result()
+            outcome = future.future.result(_FETCH_SECONDS)
         if outcome.error:
             raise outcome.error
         return (outcome.value,)

@@ -2,12 +2,13 @@
 
 import functools
 import pickle
+import sys
 from typing import Any, NamedTuple
 
 import distributed
 from pydantic import BaseModel
 
-from hestondv.simulation.backends import backend_obstacles
+from hestondv.simulation.backends import backend_obstacles, use_first_gpu_only
 from hestondv.tasks import Task
 from service.jobs import pulse
 from service.jobs.identity import code_digest
@@ -42,6 +43,8 @@ class _LongChunk:
 
 
 def describe_worker() -> tuple[str, BackendObstacles]:
+    if "dask_cuda" in sys.modules:  # it shows each worker every GPU, with the worker's own first
+        use_first_gpu_only()
     return code_digest(), backend_obstacles()
 
 

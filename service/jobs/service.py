@@ -33,7 +33,7 @@ class JobService:
         self._database = Database(settings.database_url.get_secret_value())
         self.store = JobStore(self._database)
         self.watcher = Watcher(self.store, 3600 * settings.job_retention_hours)
-        self._supervisor = Supervisor(settings, kinds, on_end=self.watcher.wake)
+        self._supervisor = Supervisor(settings, self._database.name, kinds, on_end=self.watcher.wake)
         # Threads of its own, so that a database that hangs cannot use up those that prices need.
         self._threads = ThreadPoolExecutor(_THREADS, thread_name_prefix="job-store")
 

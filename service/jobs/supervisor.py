@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -27,10 +28,12 @@ _NOT_CONNECTED = "not connected to the Dask scheduler yet"
 
 
 class Supervisor:
-    def __init__(self, settings: JobSettings, kinds: Sequence[Kind[Any]], on_end: Callable[[], None]) -> None:
+    def __init__(
+        self, settings: JobSettings, store: str, kinds: Sequence[Kind[Any]], on_end: Callable[[], None]
+    ) -> None:
         self.cluster_obstacle: str | None = _NOT_CONNECTED
         self.cluster_backends: BackendObstacles | None = None
-        self._settings, self._kinds, self._on_end = settings, kinds, on_end
+        self._settings, self._store, self._kinds, self._on_end = settings, store, kinds, on_end
         self._process: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
         self._has_work, self._stopping = threading.Event(), threading.Event()
@@ -67,7 +70,7 @@ class Supervisor:
         while not self._stopping.is_set():
             try:
                 # A cluster's runner only hands chunks out, and each server has to know the cluster's state.
-                with _one_among_workers(needed=not self._settings.dask_scheduler) as is_chosen:
+                with _one_among_workers(self._store, needed=not self._settings.dask_scheduler) as is_chosen:
                     if is_chosen:
                         self._run_process()
             except OSError as error:
@@ -118,7 +121,7 @@ def _lower_priority(pid: int, niceness: int) -> None:
 
 
 @contextmanager
-def _one_among_workers(*, needed: bool) -> Iterator[bool]:
+def _one_among_workers(store: str, *, needed: bool) -> Iterator[bool]:
     """A runner uses every core, so of the processes of `serve --workers` only one has a runner at a time."""
     parent = multiprocessing.parent_process()
     if not needed or parent is None or sys.platform == "win32":
@@ -127,7 +130,8 @@ def _one_among_workers(*, needed: bool) -> Iterator[bool]:
 
     import fcntl
 
-    path = Path(tempfile.gettempdir(), f"hestondv-runner-{os.getuid()}-{parent.pid}.lock")
+    name = f"hestondv-runner-{os.getuid()}-{parent.pid}-{zlib.crc32(store.encode()):x}.lock"
+    path = Path(tempfile.gettempdir(), name)
     descriptor = os.open(path, os.O_CREAT | os.O_RDWR | os.O_NOFOLLOW, 0o600)
     is_chosen = False
     try:

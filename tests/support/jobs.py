@@ -178,3 +178,29 @@ def serving(folder, **settings):
         yield service
     finally:
         service.stop()
+
+
+def benchmark_request(**changes):
+    """A small benchmark of a one-rate hybrid, on the backend that every machine has."""
+    model = {
+        "type": "hybrid",
+        "heston": {"v0": 0.0625, "kappa": 0.25, "theta": 0.0625, "xi": 0.625, "rho": -0.4},
+        "domestic_rate": {"vol": 0.01, "mean_reversion": 0.05},
+        "correlations": {"asset_domestic": 0.3},
+    }
+    market = {"spot": 100, "domestic_curve": 0.05, "foreign_curve": 0.02}
+    options = [{"expiry": 2, "strike": 110, "id": 'naïve \0 "id"'}]
+    settings = {"paths": 1024, "steps_per_year": 16, "seed": 7, "backend": "numpy"}
+    return {"market": market, "model": model, "options": options} | settings | changes
+
+
+CALIBRATION = {
+    "market": {"spot": 100, "domestic_curve": 0.02},
+    "model": {"type": "heston", "heston": {"vol": 0.3, "mean_reversion": 1, "vol_of_vol": 0, "rho": 0}},
+    "quotes": [{"expiry": 1, "strike": 100, "implied_vol": 0.2}],
+    "fixed": ["mean_reversion", "vol_of_vol", "rho"],
+}
+
+
+def without_timings(result):
+    return {name: value for name, value in result.items() if "second" not in name}
