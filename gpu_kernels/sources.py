@@ -24,7 +24,7 @@ def read_source(name: str) -> str:
 def source_of(program: Program, target: Literal["cuda", "native"]) -> str:
     """The whole translation unit. It depends on the program's shapes and switches, and not on its numbers."""
     defines = {**program.defines, "BRIDGE_LEVELS": LEVELS, "THREADS": THREADS}
-    names = (f"lanes_{target}.h", *_SHARED, KERNELS[program.kernel].header, "walk.h", _ENTRIES[target])
+    names = (f"lanes_{target}.h", *_SHARED, *KERNELS[program.kernel].headers, "walk.h", _ENTRIES[target])
     return "\n".join(
         [
             *(f"#define {name} {value}" for name, value in sorted(defines.items())),

@@ -8,6 +8,7 @@ import numpy as np
 from gpu_kernels.program import Program
 from gpu_kernels.reference import walk
 from hestondv._arrays import Floats
+from hestondv.simulation.composite_samples import COMPOSITE_SAMPLES
 from hestondv.simulation.plan import Plan
 from hestondv.simulation.schema import BenchmarkRequest
 
@@ -59,6 +60,7 @@ SAMPLES: dict[str, dict[str, Any]] = {
             "heston": {"vol": 0.2, "mean_reversion": 1, "vol_of_vol": 0.8, "rho": -0.5},
         }
     },
+    **{kernel: _COMMON | fields for kernel, fields in COMPOSITE_SAMPLES.items()},
 }
 """By the name of the kernel."""
 

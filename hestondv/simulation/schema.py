@@ -116,7 +116,8 @@ class MartingaleCheck(Frozen):
 
     name: str
     """`forward` is the mean discounted underlying over today's discount factor, in price units. `bond` is the
-    mean discount factor over today's, and has no unit."""
+    mean discount factor over today's, and `annuity` a swap's mean discounted annuity over today's; neither has
+    a unit."""
     expiry: float
     """When it was observed, in years."""
     expected: float

@@ -1,0 +1,42 @@
+"""Steps of assets whose volatility depends on their own level. Each keeps the asset's mean."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import exprel
+
+from gpu_kernels.reference.drivers import NormalShock
+from gpu_kernels.reference.path import Values
+from gpu_kernels.reference.variance import move_variance
+
+_NEAR_ZERO = 0.03125
+_DRIFTLESS_ROOT = {  # dz = √z dB over a unit of time
+    **dict.fromkeys(("mean", "spread"), (0.0, 1.0)),
+    **dict.fromkeys(("integral", "covariance"), (0.0, 0.0)),
+    **{"kappa": 0.0, "xi": 1.0, "per_xi": 1.0},
+}
+
+
+def displaced_move(noise: Values, variance: Values, skew: Values) -> Values:
+    """The move of dS = (1 + skew·(S − S₀)) dN from S₀, given N's move and its variance. It is exact."""
+    exponent = noise - 0.5 * skew * variance
+    return exponent * exprel(skew * exponent)
+
+
+class CevMove(NamedTuple):
+    growth: Values  # the level after the step, over the level before it
+    deviation: Values  # the covariance of `growth` with the normal draw
+
+
+def move_cev(log_level: Values, unit_deviation: float, exponent: float, normal: Values) -> CevMove:
+    """Step dS = vol·S^exponent dW as a displaced diffusion, or near zero by the quadratic-exponential scheme."""
+    local = unit_deviation * np.exp(np.minimum((exponent - 1) * log_level, 20))
+    local = np.broadcast_to(local, normal.shape)
+    nearness = (1 - exponent) * local**2
+    deviation = local * (1 - 0.25 * exponent * np.minimum(nearness, _NEAR_ZERO))
+    growth = 1 + displaced_move(deviation * normal, deviation**2, exponent)
+    if (near := np.flatnonzero(nearness > _NEAR_ZERO)).size:
+        variance = local[near] ** 2
+        growth[near] = variance * move_variance(_DRIFTLESS_ROOT, 1 / variance, NormalShock(normal[near])).end
+        deviation[near] = np.minimum(local[near], 2)
+    return CevMove(np.maximum(growth, 0), deviation)

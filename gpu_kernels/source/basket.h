@@ -1,0 +1,67 @@
+// A basket's assets, each over its own forward. The first VARIANCES have a variance that moves, the last CEVS are
+// CEV assets, and the rest are displaced diffusions. Driver i is the part of asset i's noise that its own variance
+// leaves, and driver ASSETS + i is that variance's, so each asset alone follows the scheme of heston.h.
+// In a GEOMETRIC basket a level is 1 + ∫vol dW, which is the random part of a logarithm.
+
+struct VarianceRow {
+    const Scalar (&mean)[2], (&spread)[2], (&integral)[2], (&covariance)[2];
+    Scalar kappa, xi, per_xi;
+};
+
+struct Path {
+    Real level[ASSETS];
+    Real z[VARIANCES + 1];  // C has no empty arrays
+    Real variance;          // a weighted sum of the ∫z dt, less its mean
+    Real martingale;        // the same sum of the ∫√z dB
+
+    INLINE Path(const Constants& constants) : variance(0.0f), martingale(0.0f) {
+        EACH_MEMBER (int asset = 0; asset < ASSETS; ++asset) level[asset] = 1.0f;
+        EACH_MEMBER (int asset = 0; asset < VARIANCES; ++asset) z[asset] = constants.start[asset];
+    }
+
+    INLINE void displace(int asset, Scalar skew, const Real& noise, const Real& noise_variance) {
+        level[asset] += (1.0f + skew * (level[asset] - 1.0f)) * displaced_move(noise, noise_variance, skew);
+    }
+
+    INLINE void advance(const Constants& constants, const Step& step, Sampler& sampler) {
+        const Drivers drivers(step, sampler);
+        const int span = int(step.span);
+#if VARIANCES
+        EACH_MEMBER (int asset = 0; asset < VARIANCES; ++asset) {
+            const VarianceRow row = {constants.mean[span][asset],     constants.spread[span][asset],
+                                     constants.integral[span][asset], constants.covariance[span][asset],
+                                     constants.kappa[span][asset],    constants.xi[span][asset],
+                                     constants.per_xi[span][asset]};
+            const NormalShock shock = {drivers.normal(constants, ASSETS + asset)};
+            const VarianceMove move = move_variance(row, z[asset], shock);
+            const Scalar along = constants.along[span][asset], importance = constants.importance[span][asset];
+            const Real across = constants.vol[span][asset] * sqrt(move.integral) * drivers.normal(constants, asset);
+            displace(asset, constants.skew[span][asset], along * move.noise + across,
+                     along * along * (move.integral - move.unexplained) +
+                         constants.across_squared[span][asset] * move.integral);
+            z[asset] = move.end;
+            variance += importance * move.integral;
+            martingale += importance * move.noise;
+        }
+        variance += -step.mean_variance;
+#endif
+        EACH_MEMBER (int asset = VARIANCES; asset < ASSETS - CEVS; ++asset) {
+            const Scalar deviation = constants.deviation[span][asset];
+            const Real noise = deviation * drivers.normal(constants, asset);
+            displace(asset, constants.skew[span][asset], noise, deviation * deviation);
+        }
+        EACH_MEMBER (int asset = ASSETS - CEVS; asset < ASSETS; ++asset) {
+            const Real log_level = log(larger(level[asset], Real(TINY))), normal = drivers.normal(constants, asset);
+            const Scalar deviation = constants.deviation[span][asset], exponent = constants.skew[span][asset];
+            level[asset] = level[asset] * move_cev(log_level, deviation, exponent, normal).growth;
+        }
+    }
+
+    // The basket less its forward, in the expiry's unit.
+    INLINE Outcome observe(const Constants&, const Expiry& expiry) const {
+        Wide moved = 0.0;
+        EACH_MEMBER (int asset = 0; asset < ASSETS; ++asset) moved += expiry.amount[asset] * (widen(level[asset]) - 1.0);
+        if (GEOMETRIC) moved = exp(moved + expiry.log_median) - 1.0;
+        return {moved, 1.0, 0.0, {moved, widen(variance), widen(martingale)}};
+    }
+};

@@ -1,0 +1,36 @@
+// Steps of assets whose volatility depends on their own level. Each keeps the asset's mean.
+
+// The move of dS = (1 + skew·(S − S₀)) dN from S₀, given N's move and its variance. It is exact.
+INLINE Real displaced_move(const Real& noise, const Real& variance, const Real& skew) {
+    const Real exponent = noise - 0.5f * skew * variance, y = skew * exponent;
+    const Real series = polynomial(y, 1.0, 1.0 / 2, 1.0 / 6, 1.0 / 24, 1.0 / 120, 1.0 / 720);
+    return exponent * choose(fabs(y) < 0.03125f, series, (exp(y) - 1.0f) / y);
+}
+
+struct CevMove {
+    Real growth;     // the level after the step, over the level before it
+    Real deviation;  // the covariance of `growth` with the normal draw
+};
+
+// The row of variance.h for dz = √z dB over a unit of time.
+struct DriftlessRoot {
+    Scalar mean[2], spread[2], integral[2], covariance[2], kappa, xi, per_xi;
+};
+
+// A step of dS = vol·S^exponent dW, which stops at zero. `unit_deviation` is vol √h.
+// Away from zero it is a displaced diffusion with a term for the curvature, which is of weak order two. Within
+// about six deviations of zero it is a quadratic-exponential step, which can reach zero but not pass it.
+INLINE CevMove move_cev(const Real& log_level, Scalar unit_deviation, Scalar exponent, const Real& normal) {
+    const Real local = unit_deviation * exp(smaller((exponent - 1.0f) * log_level, Real(20.0f)));
+    const Real variance = local * local, nearness = (1.0f - exponent) * variance;
+    const Real deviation = local * (1.0f - 0.25f * exponent * smaller(nearness, Real(0.03125f)));
+    CevMove move = {1.0f + displaced_move(deviation * normal, deviation * deviation, exponent), deviation};
+    if (any(nearness > 0.03125f)) {
+        const DriftlessRoot row = {{0.0f, 1.0f}, {0.0f, 1.0f}, {0.0f, 0.0f}, {0.0f, 0.0f}, 0.0f, 1.0f, 1.0f};
+        const Real growth = variance * move_variance(row, 1.0f / variance, NormalShock{normal}).end;
+        move.growth = choose(nearness > 0.03125f, growth, move.growth);
+        move.deviation = choose(nearness > 0.03125f, smaller(local, Real(2.0f)), deviation);
+    }
+    move.growth = larger(Real(0.0f), move.growth);
+    return move;
+}
