@@ -19,7 +19,7 @@ from service.metrics import Metrics
 from service.observer import Observer
 from service.openapi import DESCRIPTION, complete_spec
 from service.problems import answer_errors
-from service.routes import fx_triangle, health, local_vol, pricing, spreadsheets
+from service.routes import fx_triangle, health, local_vol, pricing, quote_files, spreadsheets
 from service.security import Keys
 from service.settings import Settings
 from service.warmup import WarmUp
@@ -29,6 +29,7 @@ _ROUTERS = (
     local_vol.router,
     fx_triangle.router,
     jobs.router,
+    quote_files.router,
     spreadsheets.router,
     health.router,
 )

@@ -51,6 +51,7 @@ def report(problem: Problem, fit: Fit) -> CalibrationResult:
         stop, counted = "quotes_without_vols", board.vols_of(time_values[board.rows])[0] - board.vols
     parameters = _parameters(problem, fit)
     warnings = [
+        *problem.request.quote_warnings,
         *quotes.warnings,
         *unit_warnings(problem.request.market, problem.request.model),
         *fit.valuation.warnings,

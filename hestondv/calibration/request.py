@@ -8,7 +8,7 @@ from hestondv.errors import refusal
 from hestondv.market.market import Market
 from hestondv.market.quotes import Quote
 from hestondv.methods.family import Method
-from hestondv.models.base import Count, Frozen, Number, Switch
+from hestondv.models.base import Count, Frozen, Notice, Number, Switch
 from hestondv.models.catalog import Model
 
 MOST_UNKNOWNS = 300
@@ -55,7 +55,8 @@ class CalibrationSetup(Frozen):
     method: Method | Literal["auto"] = "auto"
     """The method whose vols are fitted and reported. `auto` is the model's most accurate one."""
     free: _Names = ()
-    """Parameters to fit besides the default ones, which are `heston`, or a basket's `correlations.assets`."""
+    """Parameters to fit besides the default ones, which are `heston`, a basket's `correlations.assets`, or
+    the CEV FX model's `vol` and `cev_exponent`."""
     fixed: _Names = ()
     """Parameters to hold at their values in `model`. Where this and `free` overlap, the narrower name wins."""
     bounds: dict[_Name, Bounds] = Field(default_factory=dict, max_length=MOST_UNKNOWNS)
@@ -79,3 +80,5 @@ class CalibrationRequest(CalibrationSetup):
 
     quotes: tuple[Quote, ...] = Field(min_length=1)
     """Options with their vols, or FX smiles."""
+    quote_warnings: tuple[Notice, ...] = ()
+    """The `warnings` from reading a quote file. They are copied to the result, so that they stay with the fit."""

@@ -1,0 +1,123 @@
+"""Quote files as uploads: read one, or fit a model to one."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Form, Request, Response, UploadFile
+from pydantic import Field
+
+from hestondv.calibration.calibrate import CalibrationRequest, check
+from hestondv.calibration.request import CalibrationSetup
+from hestondv.errors import FieldError, InvalidRequest, invalid, parse
+from hestondv.market.quote_files import LARGEST_FILE, QuoteFile, QuoteFileSettings, read_quotes
+from hestondv.market.quotes import Quote
+from hestondv.models.base import Frozen, Notice
+from service.bodies import decode
+from service.jobs.catalog import CALIBRATION
+from service.jobs.routes import SUBMITTED, IdempotencyKey, submit_job
+from service.limits import enforce
+from service.routing import JsonRoute
+from service.security import Owner
+from service.settings import Settings
+
+router = APIRouter(route_class=JsonRoute, tags=["Quote files"])
+
+_EXAMPLE_SETUP = (
+    '{"market": {"spot": 100, "domestic_curve": 0.03}, "model": {"type": "heston", '
+    '"heston": {"v0": 0.04, "kappa": 1, "theta": 0.04, "xi": 0.5, "rho": -0.5}}}'
+)
+
+
+class _Upload(QuoteFileSettings):
+    file: UploadFile
+    """The quotes, as CSV, TSV or xlsx of up to 5 MB."""
+
+
+class QuoteUpload(_Upload):
+    """A quote file, and how to read it."""
+
+    spot: float | None = Field(default=None, gt=0)
+    """Today's price, in price units. It scales strikes given as shares of it."""
+
+
+class CalibrationUpload(_Upload):
+    """A quote file, how to read it, and what to fit to it."""
+
+    request: str | UploadFile = Field(examples=[_EXAMPLE_SETUP])
+    """The body of `/v1/calibrations` without `quotes`, as JSON text or as a file."""
+
+
+class QuoteFileResponse(Frozen):
+    """What a quote file holds."""
+
+    quotes: tuple[Quote, ...]
+    """The quotes, as `/v1/calibrations` takes them."""
+    places: tuple[str, ...]
+    """Where each quote stands in the file."""
+    warnings: tuple[Notice, ...]
+    """All that was skipped, ignored or assumed."""
+
+
+@router.post("/v1/quote-files", response_model=QuoteFileResponse)
+async def read_quote_file(
+    request: Request, upload: Annotated[QuoteUpload, Form(media_type="multipart/form-data")]
+) -> Response:
+    """Read a quote file, and show the quotes as they were understood. Nothing is fitted or kept."""
+
+    def answer() -> str:
+        found = _read(upload, upload.spot, request.app.state.settings)
+        fields = {"quotes": found.quotes, "places": found.places, "warnings": found.notices}
+        return QuoteFileResponse.model_validate(fields).model_dump_json(exclude_unset=True)
+
+    return Response(await request.app.state.lanes.quickly(answer), media_type="application/json")
+
+
+@router.post("/v1/calibrations/upload", status_code=202, responses=SUBMITTED)
+async def upload_calibration(
+    request: Request,
+    owner: Owner,
+    upload: Annotated[CalibrationUpload, Form(media_type="multipart/form-data")],
+    idempotency_key: IdempotencyKey = None,
+) -> Response:
+    """Fit a model to a quote file in the background. The result's `warnings` include the file's."""
+    body = await request.app.state.lanes.quickly(lambda: _calibration(upload, request.app.state.settings))
+    return await submit_job(request, CALIBRATION, body, owner, idempotency_key)
+
+
+def _read(upload: _Upload, spot: float | None, limits: Settings) -> QuoteFile:
+    settings = {name: getattr(upload, name) or None for name in QuoteFileSettings.model_fields}
+    # One byte past the limit is enough for the reader to refuse the file.
+    found = read_quotes(
+        upload.file.file.read(LARGEST_FILE + 1), settings, name=upload.file.filename, spot=spot
+    )
+    enforce(limits, "max_options", len(found.quotes), "/file")
+    enforce(limits, "max_expiries", len({quote["expiry"] for quote in found.quotes}), "/file")
+    return found
+
+
+def _calibration(upload: CalibrationUpload, limits: Settings) -> CalibrationRequest:
+    text = upload.request.encode() if isinstance(upload.request, str) else upload.request.file.read()
+    document: Any = decode(text, limits, at="/request")
+    if isinstance(document, dict) and "quotes" in document:
+        raise invalid("/request/quotes", "the file gives the quotes; leave these out")
+    try:
+        spot = parse(CalibrationSetup, document).market.spot
+    except InvalidRequest as error:
+        raise _within_request(error) from None
+    found = _read(upload, spot if isinstance(spot, float) else None, limits)
+    try:
+        quoted = {"quotes": found.quotes, "quote_warnings": found.notices}
+        body = parse(CalibrationRequest, document | quoted)
+        check(body)
+    except InvalidRequest as error:
+        raise _within_request(found.located(error)) from None
+    return body
+
+
+def _within_request(error: InvalidRequest) -> InvalidRequest:
+    """Point at the form's fields: the quotes are the file's, and all else is in `request`."""
+    return InvalidRequest(
+        *(
+            FieldError("/file" if pointer in ("/file", "/quotes") else f"/request{pointer}", detail)
+            for pointer, detail in error.errors
+        )
+    )
