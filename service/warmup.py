@@ -66,7 +66,7 @@ class WarmUp:
 
     def _run(self) -> None:
         began = time.monotonic()
-        notice = "Compiling the pricers. This happens once, and requests wait for it."
+        notice = "Warming up: on a fresh install the pricers compile, once. Requests wait for that."
         slow = threading.Timer(_SLOW_SECONDS, print, [notice], {"flush": True})
         slow.start()
         try:
