@@ -14,7 +14,7 @@ from hestondv.models.basket import BasketModel
 from hestondv.models.geometric_basket import GeometricBasketModel
 from hestondv.simulation.cev_fx import cev_steps_needed
 from hestondv.simulation.drivers import Spans, check_table_size, driver_tables, ordered_root, spans_of
-from hestondv.simulation.grid import Grid, make_grid
+from hestondv.simulation.grid import Grid
 from hestondv.simulation.simulator import Estimator, Layout, Martingale
 from hestondv.simulation.variance import SCHEME, variance_steps, variance_steps_needed
 from hestondv.tables.basket import BasketTable, tabulate_basket, tabulate_geometric_basket
@@ -182,10 +182,13 @@ class GeometricBasketSimulator(BasketSimulator):
         table, size = tabulate_geometric_basket(model), len(model.assets)
         zeros = np.zeros_like(table.vols)
         logarithms = BasketTable(
-            **table._asdict(),
             starts=np.ones(size),
             is_cev=np.zeros(size, bool),
-            **dict.fromkeys(("skews", "kappas", "drifts", "xis"), zeros),
+            skews=zeros,
+            kappas=zeros,
+            drifts=zeros,
+            xis=zeros,
+            **table._asdict(),
         )
         self._adopt(logarithms, market)
         self.scheme = "exact lognormal steps"
