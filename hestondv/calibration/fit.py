@@ -27,7 +27,8 @@ from hestondv.models.heston import HestonModel
 from hestondv.models.hybrid import HestonWithRates
 from hestondv.pricing.values import TIME_VALUE
 
-_MOST_ROUNDS = 15
+_MOST_ROUNDS = 20
+_MOST_MEASURED, _WORTH_MEASURING = 12, 2e-5  # unknowns, and an rmse
 _CLOSE = 1e-6  # an rmse that no other start could usefully improve on
 _SETTLED, _SETTLED_SHARE = 2e-7, 2e-3  # how little the gap may still move: in vol, and as a share of the rmse
 _AT_BOUND = 1e-5
@@ -110,7 +111,9 @@ def _close_gap(
 ) -> Fit:
     board = problem.board
     gap = Gap(outcome.trial.point, np.zeros(len(board.vols)), np.zeros_like(outcome.slopes))
+    measurable = isinstance(objective.surface, HybridSurface) and len(gap.anchor) <= _MOST_MEASURED
     rounds: list[tuple[float, Fit]] = []
+    measured_at = math.inf
     while True:
         found, point = _valued(problem, outcome), outcome.trial.point
         vols = board.vols_of(found.valuation.values[board.rows, TIME_VALUE])[0]
@@ -119,16 +122,28 @@ def _close_gap(
         surprise, step = vols - outcome.trial.vols - gap.at(point), point - gap.anchor
         allowed = _SETTLED + _SETTLED_SHARE * size
         settled = np.linalg.norm(surprise * board.scales) <= allowed
-        if settled or len(rounds) == _MOST_ROUNDS:
+        # Where errors remain, the best fit depends on the gap's tilt in every direction, so that is measured.
+        measure = measurable and settled and _WORTH_MEASURING < size < measured_at - 5 * allowed
+        if (settled and not measure) or len(rounds) == _MOST_ROUNDS:
             break
-        # Over a very short step, the pricer's own error would pass for a steep tilt.
-        gap = Gap(
-            point, vols - outcome.trial.vols, gap.tilt + np.outer(surprise, step) / (step @ step + 1e-8)
-        )
+        if measure:
+            tilt, measured_at = _measured_tilt(problem, objective, point), size
+        else:  # over a very short step, the pricer's own error would pass for a steep tilt
+            tilt = gap.tilt + np.outer(surprise, step) / (step @ step + 1e-8)
+        gap = Gap(point, vols - outcome.trial.vols, tilt)
         outcome = _after(outcome, search(replace(objective, gap=gap), point, problem.request.max_iterations))
         on_progress(1 - 0.5 * 0.7 ** len(rounds))
     least, best = min(rounds, key=lambda each: each[0])
-    stop = (
-        outcome.stop if settled or size - least <= allowed >= abs(rounds[-2][0] - size) else "gap_not_settled"
-    )
+    steady = settled or max(size, rounds[-2][0]) - least <= allowed
+    stop = outcome.stop if steady else "gap_not_settled"
     return best._replace(outcome=best.outcome._replace(stop=stop, iterations=outcome.iterations))
+
+
+def _measured_tilt(problem: Problem, objective: Objective, point: Floats) -> Floats:
+    space, board = objective.space, objective.board
+    point = space.inside(point)
+    method = RepricedSurface(space, board, problem.request.market, problem.method, space.values(point))
+    true, quick = (
+        Objective(surface, space, board, objective.steps[:0]) for surface in (method, objective.surface)
+    )
+    return (true.slopes(true.trial(point)) - quick.slopes(quick.trial(point))) / board.scales[:, None]

@@ -17,7 +17,8 @@ from hestondv.models.parameters import Piecewise, piece_ends
 
 _ROUNDING = 5e-13  # of a zero eigenvalue; the models allow several times more
 _MARK = 10.0  # stands in for a correlation, to see where it lands in the matrix
-_ON_EDGE = 1e-5
+_ON_EDGE = 1e-3
+_WATCHED = 8
 
 
 def _matrices(model: Any, ends: list[float]) -> Floats:
@@ -53,6 +54,15 @@ class Region:
 
     def _lowest(self, values: Floats) -> float:
         return float(np.linalg.eigvalsh(self._filled(values))[:, 0].min())
+
+    def eigenvalues(self, values: Floats) -> tuple[Floats, Floats]:
+        """The few lowest eigenvalues on each piece of time, and a row of derivatives in the values for each."""
+        eigenvalues, vectors = np.linalg.eigh(self._filled(values))
+        pieces, rows, columns = self._fitted.nonzero()
+        slopes = np.zeros((len(eigenvalues), len(values), min(_WATCHED, eigenvalues.shape[1])))
+        products = vectors[pieces, rows, :_WATCHED] * vectors[pieces, columns, :_WATCHED]
+        np.add.at(slopes, (pieces, self._owners), products)
+        return eigenvalues[:, :_WATCHED].ravel(), slopes.transpose(0, 2, 1).reshape(-1, len(values))
 
     def holds(self, values: Floats) -> bool:
         """Whether the matrix is valid at all times."""

@@ -10,16 +10,17 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from hestondv._arrays import Floats
+from hestondv.calibration.edge import constrained_step
 from hestondv.calibration.objective import Objective, Trial
+from hestondv.calibration.region import Region
 
 Stop: TypeAlias = Literal["quotes_matched", "no_further_gain", "iteration_limit", "gap_not_settled"]
 
 _MATCHED = 1e-8  # an rmse, in vol, that is as good as zero
-_LEAST_STEP = 1e-9
-_CRAWL_STEPS, _CRAWL_GAIN = 10, 2e-4
+_LEAST_STEP, _LEAST_SLIDE = 1e-9, 1e-5
+_CRAWL_STEPS = 8
 _SAME_BASIN = 0.1  # of the rival's rmse
 _MOST_COLLISIONS = 3
-_MOST_RELEASES = 4
 _TRIALS_PER_STEP = 20
 
 
@@ -57,14 +58,10 @@ class _Run:
 
     def outcome(self) -> Outcome:
         self._descend(self._best.point)
-        # Past the edge of the valid correlations nothing pulls a point back, so it is put back to try again.
-        for _ in range(_MOST_RELEASES if self._space.curved else 0):
-            before, released = self._best, self._space.inside(self._best.point)
-            if self._stop or np.array_equal(released, before.point):
-                break
-            self._descend(released)
-            if self._best.cost > before.cost * (1 - _CRAWL_GAIN):
-                break
+        region = self._space.curved
+        if region and not self._stop and region.blocked(self._best.values):
+            with suppress(_Halt):
+                self._slide(region)
         best = self._best
         if self._sloped is None or np.abs(self._sloped[0].point - best.point).max() > 1e-2:
             self._sloped = best, self._objective.slopes(best)
@@ -93,6 +90,23 @@ class _Run:
                 self._errors, zero, self._slopes, (floor - self._origin, ceiling - self._origin),
                 ftol=least_gain, xtol=_LEAST_STEP, gtol=None, x_scale=1.0, max_nfev=most_trials,
             )  # fmt: skip
+
+    def _slide(self, region: Region) -> None:
+        """Go on from the edge of the valid correlations, with a trust region."""
+        self._origin, self._first_step = np.zeros(len(self._best.point)), len(self._costs)
+        here, radius = self._at(self._space.inside(self._best.point)), 0.5
+        slopes = self._slopes(here.point)
+        while radius > _LEAST_SLIDE:
+            step = constrained_step(self._space, region, here.point, here.errors, slopes, radius)
+            expected = here.cost - float(np.sum((here.errors + slopes @ step) ** 2))
+            if 0 <= expected <= self._objective.surface.least_gain * here.cost:
+                return
+            there = self._at(self._space.point(self._space.values(here.point + step)))
+            if there.cost < here.cost:
+                radius *= 2 if here.cost - there.cost > 0.5 * expected else 0.5
+                here, slopes, radius = there, self._slopes(there.point), min(radius, 1.0)
+            else:
+                radius *= 0.25
 
     def _halt(self, stop: Stop) -> _Halt:
         self._stop = stop
@@ -130,9 +144,9 @@ class _Run:
         return self._sloped[1].copy()
 
     def _check_progress(self, trial: Trial) -> None:
-        costs, rival = self._costs, self._rival
+        costs, rival, crawl_gain = self._costs, self._rival, self._objective.surface.crawl_gain
         if len(costs) - self._first_step >= _CRAWL_STEPS and trial.cost > costs[-_CRAWL_STEPS] * (
-            1 - _CRAWL_GAIN
+            1 - crawl_gain
         ):
             raise _Halt
         if len(costs) >= self._most_iterations:

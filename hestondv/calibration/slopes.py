@@ -1,7 +1,7 @@
 """How a smile's values change between Heston DV models that lie very close together.
 
 The change is the pricing integral with ψ replaced by ψ·Δ ln ψ. So all the models share one contour and one set of
-exponentials. An optimiser needs few digits of a slope, so every other node is enough.
+exponentials.
 """
 
 import math
@@ -35,7 +35,7 @@ from hestondv.pricing.transform import (
 SMALLEST_VALUE = 1e-290
 """A time value below this, in the model's unit of price, has no usable slope."""
 
-_AGREEMENT = 1e-4
+_AGREEMENT = 1e-7
 _NEGLIGIBLE = 1e-8
 _ATTEMPTS = 3
 
@@ -102,7 +102,7 @@ def _weigh_strikes(
     for strike in range(len(xs)):
         real, imaginary, x = terms[strike, 0], terms[strike, 1], xs[strike]
         _weigh(nodes, count, x, real, imaginary)
-        scale, total = 2 * math.exp(at_vertex + (skew - vertex) * x), 0.0
+        scale, total = math.exp(at_vertex + (skew - vertex) * x), 0.0
         for node in range(count):
             real[node] *= scale
             imaginary[node] *= scale
@@ -156,10 +156,6 @@ def smile_changes(
             count, vertex, at_vertex = _lay_nodes(
                 law, crossing, least, most, lowest, highest, attempt, False, work, nodes
             )
-            count //= 2
-            for row in range(len(nodes)):
-                for node in range(count):
-                    nodes[row, node] = nodes[row, 2 * node]
             terms, logs = np.empty((end - first, 2, count)), np.empty((2, count))
             count, done = _weigh_strikes(
                 skew, side, xs[first:end], values[first:end], nodes, count, vertex, at_vertex, terms

@@ -39,8 +39,8 @@ class Space:
             self.curved = region
         elif len(region.members):
             self.lower, self.upper = region.ranges()
-            for index in (self.upper - self.lower < 1e-9).nonzero()[0]:
-                if self.slots[index].kind == CORRELATION:
+            for index in (self.upper - self.lower < 1e-5).nonzero()[0]:
+                if self.slots[index].kind == CORRELATION and self.lower[index] > self.unknowns[index].lower:
                     detail = "the other correlations leave it just one valid value; name it in fixed"
                     raise invalid(self.slots[index].pointer, detail)
         elif not region.holds(start):

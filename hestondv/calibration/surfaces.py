@@ -30,6 +30,8 @@ class Surface(Protocol):
     """A step in the optimiser's coordinates that is well above this pricer's noise."""
     least_gain: float
     """The share of the cost that a step must save for the fit to go on."""
+    crawl_gain: float
+    """The same for several steps together, which ends a crawl along a nearly level valley."""
 
     def time_values(self, values: Floats) -> Floats:
         """The board's time values, with NaN for any that failed."""
@@ -81,7 +83,7 @@ def _heston_changes(
 class HestonSurface:
     """The `heston` model with a given, constant skew. One compiled call does the whole board."""
 
-    bump, least_gain = 1e-6, 1e-8
+    bump, least_gain, crawl_gain = 1e-6, 1e-8, 1e-4
 
     @staticmethod
     def suits(model: HestonModel, space: Space, method: Method) -> bool:
@@ -114,7 +116,7 @@ class HestonSurface:
 class HybridSurface:
     """A hybrid's projection on a few time steps. Their error is part of the gap to the method asked for."""
 
-    bump, least_gain = 1e-5, 1e-5
+    bump, least_gain, crawl_gain = 1e-5, 1e-5, 4e-3
     _STEPS = 4
 
     def __init__(self, space: Space, board: Board, *, displaced: bool) -> None:
@@ -154,7 +156,7 @@ class HybridSurface:
 class RepricedSurface:
     """Any model by any method, repriced for each bump. Its grids are those that suit the values first given."""
 
-    bump, least_gain = 1e-5, 1e-7
+    bump, least_gain, crawl_gain = 1e-5, 1e-7, 1e-3
 
     def __init__(self, space: Space, board: Board, market: Market, method: Method, values: Floats) -> None:
         self._space, self._board, self._market = space, board, market
