@@ -28,8 +28,8 @@ def bias():
     """Gaps to the exact pricer at default steps, in bp."""
     cases = [random_hybrid(np.random.default_rng(seed), longest=30) for seed in range(100, 140)]
     for name, chosen, paths in (
-        ("published", [(HYBRID, PUBLISHED_OPTIONS)], 2**21),
-        ("random", cases, 2**18),
+        ("published", [(HYBRID, PUBLISHED_OPTIONS)], 2**20),
+        ("random", cases, 2**17),
     ):
         gaps, errors = [], []
         for seed, (model, options) in enumerate(chosen):

@@ -33,12 +33,20 @@ class HybridPath:
             self.state[row] += loadings[row] * driver
 
     def advance(self, step: Any, sampler: Sampler) -> None:
-        move, state, duration = move_variance(step, self.z, sampler.shock()), self.state, step["duration"]
-        per_integral = self._coherence(step) / (move.mean_integral + tiny(move.end))
-        slope = np.sqrt(duration * per_integral)  # of any ΔW on its ∫√z dW
+        shock, state, root_duration = sampler.shock(), self.state, step["root_duration"]
+        move = move_variance(step, self.z, shock)
+        guard = tiny(move.end)
+        per_integral = self._coherence(step) / (move.mean_integral + guard)
+        slope = root_duration * np.sqrt(per_integral)  # of any ΔW on its ∫√z dW
         root_integral = 0.5 * slope * (move.mean_integral + move.integral)  # ∫√z dt
         explained = per_integral * (move.mean_integral - move.unexplained)
         vol, along = step["vol"], step["vol"] * step["rho"]
+
+        # The part of the quadratic branch's draw that is uncorrelated with the move, and so belongs to ΔB alone.
+        psi = np.where(move.psi > 1.5, 0, move.psi)
+        turn_variance = 2 * psi * move.share**2
+        curvature = 2 * move.share * np.sqrt(psi * (0.5 - move.share))
+        turn = turn_variance * shock.normal - curvature * (shock.normal**2 - 1)
 
         for factor in range(self.factors):
             state[DISCOUNT] += step["to_discount"][factor] * state[factor]
@@ -56,14 +64,16 @@ class HybridPath:
             across_noise = np.sqrt(move.integral) * sampler.normal()
             for loadings in step["on_own"].T:
                 self._add(loadings, sampler.normal())
-            across_left = np.maximum(1 - per_integral * move.mean_integral, 0)
-            self._add(
-                step["on_across"], slope * across_noise + np.sqrt(duration * across_left) * sampler.normal()
-            )
+            across_slope = np.where(psi > 0, root_integral / (move.integral + guard), slope)
+            across_left = np.maximum(1 - per_integral * move.mean_integral * (1 + 0.5 * turn_variance), 0)
+            across_fresh = root_duration * np.sqrt(across_left) * sampler.normal()
+            self._add(step["on_across"], across_slope * across_noise + across_fresh)
             unexplained_noise = np.sqrt(move.unexplained) * sampler.normal()
             state[ASSET] += step["across"] * across_noise + along * unexplained_noise - 0.5 * rest
         left = np.maximum(1 - explained, 0)
-        self._add(step["on_variance"], slope * move.noise + np.sqrt(duration * left) * sampler.normal())
+        turned = np.minimum(left / (turn_variance + guard), 1)
+        fresh = np.sqrt(np.maximum(left - turned**2 * turn_variance, 0)) * sampler.normal()
+        self._add(step["on_variance"], slope * move.noise + root_duration * (turned * turn + fresh))
         self._add(step["quanto"], root_integral)
         self.z = move.end
         self.variance += vol * vol * move.integral - step["mean_variance"]

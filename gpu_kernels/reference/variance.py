@@ -15,6 +15,8 @@ class VarianceMove(NamedTuple):
     integral: Values  # ∫z dt
     noise: Values  # the part of ∫√z dB that the move explains
     unexplained: Values  # the variance of the rest of it
+    psi: Values  # Var z′/(E z′)²
+    share: Values  # the quadratic branch's 1/(2 + 2√(1 − psi/2))
 
 
 def tiny(values: Values) -> float:
@@ -46,4 +48,4 @@ def move_variance(row: Any, z: Values, shock: Shock) -> VarianceMove:
     gain = 1 + row["kappa"] * slope
     integral = np.maximum(mean_integral + slope * xi * move, 0)
     unexplained = np.maximum(mean_integral - gain * gain * spread, 0)
-    return VarianceMove(end, mean_integral, integral, gain * move, unexplained)
+    return VarianceMove(end, mean_integral, integral, gain * move, unexplained, psi, share)

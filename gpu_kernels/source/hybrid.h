@@ -33,12 +33,20 @@ struct Path {
     }
 
     INLINE void advance(const Constants&, const Step& step, Sampler& sampler) {
-        const VarianceMove move = move_variance(step, z, sampler.shock());
+        const auto shock = sampler.shock();
+        const VarianceMove move = move_variance(step, z, shock);
         const Real per_integral = coherence(step) / (move.mean_integral + TINY);
-        const Real slope = sqrt(step.duration * per_integral);  // of any ΔW on its ∫√z dW
+        const Real slope = step.root_duration * sqrt(per_integral);  // of any ΔW on its ∫√z dW
         const Real root_integral = 0.5f * slope * (move.mean_integral + move.integral);  // ∫√z dt
         const Real explained = per_integral * (move.mean_integral - move.unexplained);
         const Scalar along = step.vol * step.rho;
+
+        // In the quadratic branch ΔB is nearly the draw itself, so what the regression on ∫√z dB leaves is mostly
+        // `turn`, the part of the draw that is uncorrelated with the move. Fresh noise would leave a first-order bias.
+        const Real psi = choose(move.psi > 1.5f, Real(0.0f), move.psi);
+        const Real turn_variance = 2.0f * psi * move.share * move.share;
+        const Real turn = turn_variance * shock.normal - 2.0f * move.share * sqrt(psi * (0.5f - move.share)) *
+                                                             (shock.normal * shock.normal - 1.0f);
 
         UNROLL for (int factor = 0; factor < FACTORS; ++factor) {
             state[DISCOUNT] += step.to_discount[factor] * state[factor];
@@ -59,13 +67,18 @@ struct Path {
             const Real normal = sampler.normal();
             UNROLL for (int row = column; row < STATES; ++row) state[row] += step.on_own[row][column] * normal;
         }
-        const Real across_left = larger(1.0f - per_integral * move.mean_integral, Real(0.0f));
-        const Real across_driver = slope * across_noise + sqrt(step.duration * across_left) * sampler.normal();
+        const Real across_slope = choose(psi > 0.0f, root_integral / (move.integral + TINY), slope);
+        const Real across_explained = per_integral * move.mean_integral * (1.0f + 0.5f * turn_variance);
+        const Real across_driver =
+            across_slope * across_noise +
+            step.root_duration * sqrt(larger(1.0f - across_explained, Real(0.0f))) * sampler.normal();
         UNROLL for (int row = 0; row < STATES; ++row) state[row] += step.on_across[row] * across_driver;
         state[ASSET] += step.across * across_noise + along * sqrt(move.unexplained) * sampler.normal() - 0.5f * rest;
 #endif
         const Real left = larger(1.0f - explained, Real(0.0f));
-        const Real driver = slope * move.noise + sqrt(step.duration * left) * sampler.normal();
+        const Real turned = smaller(left / (turn_variance + TINY), Real(1.0f));
+        const Real fresh = sqrt(larger(left - turned * turned * turn_variance, Real(0.0f))) * sampler.normal();
+        const Real driver = slope * move.noise + step.root_duration * (turned * turn + fresh);
         UNROLL for (int row = 0; row < STATES; ++row) {
             state[row] += step.on_variance[row] * driver + step.quanto[row] * root_integral;
         }

@@ -8,6 +8,7 @@ struct VarianceMove {
     Real integral;       // ∫z dt
     Real noise;          // the part of ∫√z dB that the move explains
     Real unexplained;    // the variance of the rest of it
+    Real psi, share;     // Var z′/(E z′)², and the quadratic branch's 1/(2 + 2√(1 − psi/2))
 };
 
 // A moment that is affine in the starting z.
@@ -32,5 +33,5 @@ template <class Row, class Shock> INLINE VarianceMove move_variance(const Row& r
     const Real slope = moment(row.covariance, z) / (spread + TINY), gain = 1.0f + row.kappa * slope;
     const Real mean_integral = moment(row.integral, z);
     return {end, mean_integral, larger(mean_integral + slope * row.xi * move, Real(0.0f)), gain * move,
-            larger(mean_integral - gain * gain * spread, Real(0.0f))};
+            larger(mean_integral - gain * gain * spread, Real(0.0f)), psi, share};
 }

@@ -91,7 +91,7 @@ def _span_columns(move: GaussianStep, piece: Any, length: float, conditional: bo
     vol, rho = piece["vol"], piece["rho"]
     with_across = move.with_asset - rho * move.with_variance
     columns = {
-        "duration": length,
+        "root_duration": math.sqrt(length),
         "decay": move.transition.diagonal()[:LOG_DISCOUNT],
         "to_discount": move.transition[LOG_DISCOUNT, :LOG_DISCOUNT],
         "to_asset": move.transition[LOG_ASSET, :LOG_DISCOUNT],

@@ -109,6 +109,19 @@ def test_hybrids_match_the_exact_pricer(model, settings, noise):
     assert_vols(result, largest_error_bp=4 * noise)
 
 
+def test_strong_correlations_leave_no_first_order_bias():
+    """Drawing the rest of the variance's driver afresh, rather than from its shock, leaves several bp here."""
+    model = {
+        "type": "hybrid",
+        "heston": {"v0": 0.0625, "kappa": 1, "theta": 0.0625, "xi": 0.4, "rho": -0.9},
+        "domestic_rate": {"vol": 0.02, "mean_reversion": 0.03},
+        "correlations": {"asset_domestic": -0.5, "variance_domestic": 0.45},
+    }
+    assert_vols(
+        simulate(model, smile(5, [0.71, 1.0, 1.4]), steps_per_year=8, paths=2**18), largest_error_bp=0.3
+    )
+
+
 @ESTIMATORS
 def test_heston_dv_is_exact_for_the_affine_hybrid(settings, noise):
     correlations = {"asset_domestic": 0.5, "asset_foreign": -0.6, "domestic_foreign": -0.2}
