@@ -23,19 +23,25 @@ class BasketPath:
         self.z: list[Values] = list(constants["start"][: defines["VARIANCES"]])
         self.variance: Values = 0.0
         self.martingale: Values = 0.0
+        self.hedged: Values = 0.0  # the move of the basket that the hedges trade
+        self.gains: list[Values] = [0.0] * 3
 
     def _move_with_variance(self, at: tuple[int, int], own: Values, shock: Values) -> tuple[Values, Values]:
         """Step one asset's variance, and return the asset's noise and the variance of that noise."""
         constants, asset = self.constants, at[1]
         row = {name: constants[name][at] for name in _VARIANCE_ROW}
-        move = move_variance(row, self.z[asset], NormalShock(shock))
+        z = self.z[asset]
+        move = move_variance(row, z, NormalShock(shock))
+        # Unlike move.integral, this ∫z dt is nothing while z rests at zero.
+        mean_end = row["mean"][0] + row["mean"][1] * z
+        trapezoid = move.mean_integral * (z + move.end) / (z + mean_end + tiny(shock))
         along, importance = constants["along"][at], constants["importance"][at]
         self.z[asset] = move.end
         self.variance += importance * move.integral
         self.martingale += importance * move.noise
         return (
-            along * move.noise + constants["vol"][at] * np.sqrt(move.integral) * own,
-            along**2 * (move.integral - move.unexplained) + constants["across_squared"][at] * move.integral,
+            along * move.noise + constants["vol"][at] * np.sqrt(trapezoid) * own,
+            along**2 * (move.integral - move.unexplained) + constants["across_squared"][at] * trapezoid,
         )
 
     def advance(self, step: Any, sampler: Sampler) -> None:
@@ -54,9 +60,18 @@ class BasketPath:
                 noise, variance = deviation * drivers[asset], deviation**2
             self.levels[asset] = level + (1 + skew * (level - 1)) * displaced_move(noise, variance, skew)
         self.variance -= step["mean_variance"]
+        self._settle_hedges(step)
+
+    def _settle_hedges(self, step: Any) -> None:
+        """Three controls are the gains of delta hedges, which ramp up below, at and above the forward."""
+        moved = self.constants["traded"] @ (np.array(self.levels) - 1)
+        for hedge, offset in enumerate((2, 0, -2)):
+            held = np.clip(step["per_deviation"] * self.hedged + offset, -1, 1)
+            self.gains[hedge] += held * (moved - self.hedged)
+        self.hedged = moved
 
     def observe(self, expiry: Any) -> Outcome:
         moved = expiry["amount"] @ (np.array(self.levels, np.float64) - 1)
         if self.geometric:
             moved = np.exp(moved + expiry["log_median"]) - 1
-        return Outcome(moved, 1.0, 0.0, (moved, self.variance, self.martingale))
+        return Outcome(moved, 1.0, 0.0, (moved, self.variance, self.martingale, *self.gains))

@@ -9,7 +9,7 @@ from gpu_kernels.reference.drivers import NormalShock
 from gpu_kernels.reference.path import Values
 from gpu_kernels.reference.variance import move_variance
 
-_NEAR_ZERO = 0.03125
+_NEAR_ZERO = 0.078125  # of (1 − exponent) × the local variance of a step
 _DRIFTLESS_ROOT = {  # dz = √z dB over a unit of time
     **dict.fromkeys(("mean", "spread"), (0.0, 1.0)),
     **dict.fromkeys(("integral", "covariance"), (0.0, 0.0)),
@@ -28,6 +28,12 @@ class CevMove(NamedTuple):
     deviation: Values  # the covariance of `growth` with the normal draw
 
 
+def _variance_near_zero(nearness: Values, gap: float) -> Values:
+    """Of a CEV step's growth: a fit to the exact one, which is a confluent hypergeometric function."""
+    bend = 1 + (gap - 0.5) * nearness / (1 + 1.828125 * nearness)
+    return np.expm1(np.minimum(np.log1p(2 * nearness * bend) / (2 * gap), 60))
+
+
 def move_cev(log_level: Values, unit_deviation: float, exponent: float, normal: Values) -> CevMove:
     """Step dS = vol·S^exponent dW as a displaced diffusion, or near zero by the quadratic-exponential scheme."""
     local = unit_deviation * np.exp(np.minimum((exponent - 1) * log_level, 20))
@@ -36,7 +42,7 @@ def move_cev(log_level: Values, unit_deviation: float, exponent: float, normal: 
     deviation = local * (1 - 0.25 * exponent * np.minimum(nearness, _NEAR_ZERO))
     growth = 1 + displaced_move(deviation * normal, deviation**2, exponent)
     if (near := np.flatnonzero(nearness > _NEAR_ZERO)).size:
-        variance = local[near] ** 2
+        variance = _variance_near_zero(nearness[near], 1 - exponent)
         growth[near] = variance * move_variance(_DRIFTLESS_ROOT, 1 / variance, NormalShock(normal[near])).end
         deviation[near] = np.minimum(local[near], 2)
     return CevMove(np.maximum(growth, 0), deviation)

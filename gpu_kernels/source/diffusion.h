@@ -7,6 +7,8 @@ INLINE Real displaced_move(const Real& noise, const Real& variance, const Real& 
     return exponent * choose(fabs(y) < 0.03125f, series, (exp(y) - 1.0f) / y);
 }
 
+constexpr Scalar NEAR_ZERO = 0.078125;  // of (1 − exponent) × the local variance of a step
+
 struct CevMove {
     Real growth;     // the level after the step, over the level before it
     Real deviation;  // the covariance of `growth` with the normal draw
@@ -17,19 +19,27 @@ struct DriftlessRoot {
     Scalar mean[2], spread[2], integral[2], covariance[2], kappa, xi, per_xi;
 };
 
+// The variance of a CEV step's growth. The exact one is a confluent hypergeometric function, and this has its first
+// two terms far from zero and nearly its limit at zero. It is exact for a square-root process.
+INLINE Real variance_near_zero(const Real& nearness, Scalar gap) {
+    const Real bend = 1.0f + (gap - 0.5f) * nearness / (1.0f + 1.828125f * nearness);
+    return exp(smaller(log(1.0f + 2.0f * nearness * bend) / (2.0f * gap), Real(60.0f))) - 1.0f;
+}
+
 // A step of dS = vol·S^exponent dW, which stops at zero. `unit_deviation` is vol √h.
 // Away from zero it is a displaced diffusion with a term for the curvature, which is of weak order two. Within
-// about six deviations of zero it is a quadratic-exponential step, which can reach zero but not pass it.
+// three or four deviations of zero it is a quadratic-exponential step, which can reach zero but not pass it.
 INLINE CevMove move_cev(const Real& log_level, Scalar unit_deviation, Scalar exponent, const Real& normal) {
     const Real local = unit_deviation * exp(smaller((exponent - 1.0f) * log_level, Real(20.0f)));
-    const Real variance = local * local, nearness = (1.0f - exponent) * variance;
-    const Real deviation = local * (1.0f - 0.25f * exponent * smaller(nearness, Real(0.03125f)));
+    const Real nearness = (1.0f - exponent) * local * local;
+    const Real deviation = local * (1.0f - 0.25f * exponent * smaller(nearness, Real(NEAR_ZERO)));
     CevMove move = {1.0f + displaced_move(deviation * normal, deviation * deviation, exponent), deviation};
-    if (any(nearness > 0.03125f)) {
+    if (any(nearness > NEAR_ZERO)) {
         const DriftlessRoot row = {{0.0f, 1.0f}, {0.0f, 1.0f}, {0.0f, 0.0f}, {0.0f, 0.0f}, 0.0f, 1.0f, 1.0f};
+        const Real variance = variance_near_zero(larger(nearness, Real(NEAR_ZERO)), 1.0f - exponent);
         const Real growth = variance * move_variance(row, 1.0f / variance, NormalShock{normal}).end;
-        move.growth = choose(nearness > 0.03125f, growth, move.growth);
-        move.deviation = choose(nearness > 0.03125f, smaller(local, Real(2.0f)), deviation);
+        move.growth = choose(nearness > NEAR_ZERO, growth, move.growth);
+        move.deviation = choose(nearness > NEAR_ZERO, smaller(local, Real(2.0f)), deviation);
     }
     move.growth = larger(Real(0.0f), move.growth);
     return move;

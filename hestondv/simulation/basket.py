@@ -10,17 +10,20 @@ from hestondv._arrays import Floats, Records
 from hestondv.market.market import Market
 from hestondv.methods.composite import asset_forwards
 from hestondv.methods.family import Smile
+from hestondv.models.base import BASIS_POINT
 from hestondv.models.basket import BasketModel
 from hestondv.models.geometric_basket import GeometricBasketModel
 from hestondv.simulation.cev_fx import cev_steps_needed
 from hestondv.simulation.drivers import Spans, check_table_size, driver_tables, ordered_root, spans_of
-from hestondv.simulation.grid import Grid
+from hestondv.simulation.grid import Grid, make_grid
 from hestondv.simulation.simulator import Estimator, Layout, Martingale
 from hestondv.simulation.variance import SCHEME, variance_steps, variance_steps_needed
 from hestondv.tables.basket import BasketTable, tabulate_basket, tabulate_geometric_basket
 from hestondv.tables.heston import PIECE
 
 _VARIANCE_COLUMNS = ("mean", "spread", "integral", "covariance", "kappa", "xi", "per_xi")
+_CORRELATION_BIAS = 1 / 32  # fitted to the cases of docs/simulating-composites.md
+_HEDGE_STEEPNESS = 0.8  # of the ramps of the kernel's hedges, per deviation of the basket at the next expiry
 
 
 class BasketSimulator:
@@ -70,12 +73,40 @@ class BasketSimulator:
     def steps_needed(self, expiries: Floats) -> Floats:
         table = self._table
         check_table_size(len(self._order), table.ends, expiries)
-        needed = [np.ones_like(expiries)]
+        needed = [self._steps_for_correlations(expiries)]
         for asset in self._moving.tolist():
             needed.append(variance_steps_needed(self._pieces(asset), table.starts[asset], expiries))
         for asset in np.flatnonzero(table.is_cev).tolist():
             needed.append(cev_steps_needed(table.ends, table.vols[:, asset], table.skews[:, asset], expiries))
         return np.max(needed, axis=0)
+
+    def _steps_for_correlations(self, expiries: Floats) -> Floats:
+        """A step takes two vols to keep their ratio, and so overstates the assets' covariance as they drift apart.
+
+        The bias is in proportion to the step, and is largest for a spread whose legs nearly cancel.
+        """
+        table, size = self._table, len(self._order)
+        grid = make_grid(expiries, self.knots, 0, 1)
+        pieces, vols = np.searchsorted(table.ends, grid.ends), self._typical_vols(grid)
+        amounts = self._amounts(expiries[-1:])[0]
+        larger_side = max(amounts.clip(min=0).sum(), -amounts.clip(max=0).sum(), 1e-100)
+        exposures = vols * amounts / larger_side
+        etas = table.xis[pieces] * table.vols[pieces] / np.maximum(vols, 1e-8)  # the vols of z over its mean
+        net, apart = np.zeros((2, len(pieces)))
+        for regime in np.unique(table.regimes[pieces]):
+            at, matrix = table.regimes[pieces] == regime, table.correlations[regime]
+            assets, variances, rhos = matrix[:size, :size], matrix[size:, size:], matrix.diagonal(size)
+            ties = np.maximum(np.abs(assets), np.abs(np.outer(rhos, rhos) * variances))
+            sizes, shaken = np.abs(exposures[at]), np.abs(exposures[at]) * etas[at]
+            net[at] = (exposures[at] @ assets * exposures[at]).sum(axis=1)
+            apart[at] = 2 * (sizes @ ties * shaken * etas[at] - shaken @ (ties * variances) * shaken).sum(
+                axis=1
+            )
+        net, apart = np.cumsum(np.maximum([net, apart], 0) * grid.step_lengths, axis=1)[
+            :, grid.spans_ending(expiries)
+        ]
+        deviations = np.sqrt(net + apart * np.minimum(expiries, 1) / 16 + 1e-16)
+        return _CORRELATION_BIAS * apart * np.sqrt(expiries) / deviations / BASIS_POINT
 
     def _root(self, piece: int, exposures: Floats, importances: Floats) -> Floats:
         """Of the assets' drivers, less what their own variances explain, and then the variances' drivers."""
@@ -89,15 +120,11 @@ class BasketSimulator:
         of_variance = np.append(np.zeros(size), importances * table.xis[piece, self._moving])
         return ordered_root(covariance, [net, of_variance, gross])
 
-    def _importances(self, spans: Spans, exposures: Floats, typical_vols: Floats) -> Floats:
-        """How the basket's variance responds to each z that moves: (spans, variances)."""
-        table, size, moving = self._table, len(self._order), self._moving
-        with_basket = [
-            table.correlations[regime, moving, :size] @ row
-            for regime, row in zip(table.regimes[spans.pieces], exposures, strict=True)
-        ]
-        per_z = (table.vols[spans.pieces] / np.maximum(typical_vols, 1e-8))[:, moving] ** 2
-        return exposures[:, moving] * with_basket * per_z
+    def _with_basket(self, spans: Spans, exposures: Floats) -> Floats:
+        """The covariance of each asset's driver with the basket, in each span."""
+        table, size = self._table, len(self._order)
+        rows = zip(table.regimes[spans.pieces], exposures, strict=True)
+        return np.array([table.correlations[regime, :size, :size] @ row for regime, row in rows])
 
     def _variance_tables(self, grid: Grid, importances: Floats) -> tuple[dict[str, Floats], Floats]:
         """The columns of the variances by span, and the mean of the kernel's weighted ∫z dt in each step."""
@@ -131,7 +158,9 @@ class BasketSimulator:
         columns, units = self._expiry_columns(grid, expiries, forwards)
         spans, typical_vols = spans_of(grid, table.ends, table.regimes), self._typical_vols(grid)
         exposures = columns["amount"][-1] * typical_vols
-        importances = self._importances(spans, exposures, typical_vols)
+        with_basket = self._with_basket(spans, exposures)
+        per_z = (table.vols[spans.pieces] / np.maximum(typical_vols, 1e-8)) ** 2
+        importances = (exposures * with_basket * per_z)[:, self._moving]  # of each z to the basket's variance
         by_span, mean_variances = self._variance_tables(grid, importances)
         by_span["deviation"] = (typical_vols * np.sqrt(grid.step_lengths)[:, None])[:, order]
         by_span["skew"] = table.skews[spans.pieces][:, order]
@@ -140,13 +169,18 @@ class BasketSimulator:
             for span in spans.first_spans
         ]
         shared = driver_tables(grid, spans, roots, by_span)
+        net = np.cumsum((exposures * with_basket).sum(axis=1) * np.diff(grid.ends, prepend=0.0))
+        next_expiries = grid.spans_ending(expiries[np.searchsorted(expiries, grid.ends)])
+        per_deviation = _HEDGE_STEEPNESS / np.sqrt(np.maximum(net[next_expiries], 1e-16))
         kinds = {"ASSETS": len(order), "VARIANCES": len(self._moving), "CEVS": int(table.is_cev.sum())}
         tables = Tables(
             kernel="basket",
             defines=shared.defines | kinds | {"GEOMETRIC": isinstance(self, GeometricBasketSimulator)},
             bridged=shared.bridged,
-            constants=shared.constants | {"start": table.starts[order]},
-            steps=shared.steps | {"mean_variance": mean_variances},
+            constants=shared.constants
+            | {"start": table.starts[order], "traded": columns["amount"][-1, order]},
+            steps=shared.steps
+            | {"mean_variance": mean_variances, "per_deviation": grid.each_step(per_deviation)},
             expiries=columns | {"amount": columns["amount"][:, order]},
         )
 
@@ -158,7 +192,7 @@ class BasketSimulator:
             weights=np.ones(len(of)),
             strikes=(np.concatenate([smile.strikes for smile in smiles]) - forwards[of]) / units[of],
             units=units[of],
-            control_sizes=np.column_stack([np.sqrt(variances), variances, variances]),
+            control_sizes=np.sqrt(variances)[:, None] ** [1, 2, 2, 1, 1, 1],
             martingales=[Martingale("forward", 0, forwards, units)],
         )
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import gammaincc
 
 from gpu_kernels.program import Tables
 from hestondv._arrays import Floats
@@ -19,8 +20,12 @@ from hestondv.tables.cev_fx import tabulate_cev_fx
 
 def cev_steps_needed(ends: Floats, vols: Floats, exponents: Floats, expiries: Floats) -> Floats:
     """Equal steps to each expiry that keep a CEV asset's bias under 1 bp. It comes from the paths near zero."""
-    speeds = np.maximum.accumulate(vols**2 * (1 - exponents) * np.maximum(1 - exponents, 1))
-    return 200 * expiries * speeds[np.searchsorted(ends, expiries)]
+    rows, begins = np.searchsorted(ends, expiries), np.append(0.0, ends[:-1])
+    accrued = np.append(0.0, np.cumsum(vols[:-1] ** 2 * np.diff(begins)))
+    variances = accrued[rows] + vols[rows] ** 2 * (expiries - begins[rows])
+    gaps = np.maximum(np.maximum.accumulate(1 - exponents)[rows], 1e-6)
+    absorbed = gammaincc(0.5 / gaps, 0.5 / (gaps**2 * variances + 1e-100))
+    return expiries * np.maximum.accumulate(vols**2)[rows] * gaps * (120 + 8000 * gaps**4 * absorbed)
 
 
 class CevFxSimulator:
