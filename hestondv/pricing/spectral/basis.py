@@ -24,7 +24,10 @@ def _discrete_weight(shape: float, size: int) -> tuple[Floats, Floats]:
 
     It is the trapezoidal rule in t, for y = unit·exp(t − e^(−t)). The mass that it misses is all at zero.
     """
-    unit, spacing = 0.5 / size**1.5, 2 * math.pi / (4 * size + 8 * math.sqrt(shape) + 50)
+    unit, spacing = (
+        0.5 / size**1.5,
+        2 * math.pi / (4 * size + math.sqrt(shape) * (5 * math.sqrt(size) + 20) + 40),
+    )
     furthest = math.sqrt(8 * size / 3 + 2 * shape) + 5
     count = int((3.6 + math.log(furthest / unit)) / spacing) + 2
     points, roots = np.zeros(count), np.zeros(count)

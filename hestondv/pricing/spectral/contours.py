@@ -18,11 +18,14 @@ from hestondv.pricing.spectral.problem import Grid, Problem
 from hestondv.pricing.transform import LANES, log_moment
 
 CENTRAL = 0.5
+SATURATED = math.inf
+"""In place of a power: the variance is so large that the time value is the lesser of forward and strike."""
 
 _UNDERFLOW = -800.0  # a price with a logarithm below this is zero
 # How far, as a logarithm, a strike's error may stand above what its best line would give.
 _LOSS_TO_OPEN, _LOSS_TO_SHARE = 1.5, 5.0
 _RUNGS = 100
+_POLE_GAP = 0.02  # lines keep this far from the poles at 0 and 1
 _FREQUENCY_STEPS = 1.2 ** np.arange(2 * LANES)
 
 
@@ -56,7 +59,9 @@ def _ladder(
             stride *= 2.0 if bend < 1 else 1.0
             if count == _RUNGS or slope > reach or value + (1 - power) * side * slope < 2 * _UNDERFLOW:
                 break
-        if count == 0 or abs(stride) < 1e-4 * abs(power) or abs(powers[count - 1] + stride - CENTRAL) < 0.52:
+        while count and abs(abs(powers[count - 1] + stride - CENTRAL) - 0.5) < _POLE_GAP:
+            stride *= 0.7
+        if count == 0 or abs(stride) < max(1e-4 * abs(power), 0.5 * _POLE_GAP):
             break
         power = powers[count - 1] + stride
     return powers[:count], hestons[:count], logs[:count]
@@ -71,11 +76,15 @@ def _assign(
     for rank in range(len(log_strikes)):
         index = rank if log_strikes[0] < 0 else len(log_strikes) - 1 - rank
         k = log_strikes[index]
-        bounds[index], chosen[index], best = min(k, 0.0), math.nan, math.inf
+        bounds[index], tightest, best = min(k, 0.0), 1.0, math.inf
         for other in range(len(powers)):
             size = logs[other] + (1 - powers[other]) * k
-            bounds[index], best = min(bounds[index], size), min(best, size + penalties[other])
+            if size < bounds[index]:
+                bounds[index], tightest = size, powers[other]
+            best = min(best, size + penalties[other])
         if bounds[index] < _UNDERFLOW:
+            # Between the poles it is the gap to the price's ceiling that is bounded, not the price.
+            chosen[index] = SATURATED if 0 < tightest < 1 else math.nan
             central = False
             continue
         if logs[0] + CENTRAL * k < best + _LOSS_TO_SHARE:

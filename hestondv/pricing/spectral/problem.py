@@ -12,7 +12,7 @@ from hestondv.pricing.spectral.solver import log_ratios
 from hestondv.pricing.spectral.timeline import Timeline, lay_out, step_integral
 from hestondv.tables.hybrid import ETA_ASSET, ETA_SQUARED, HybridTable
 
-SIZES = (6, 9, 13, 18, 25, 34, 46)
+SIZES = (7, 10, 14, 19, 26, 35, 46)
 SPLITS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
 NODES = (8, 12, 16, 24, 32, 48, 64, 96)
 
@@ -88,7 +88,7 @@ class Problem:
         if grid.size >= len(SIZES) or grid.splits >= len(SPLITS) or grid.nodes >= len(NODES):
             return math.inf
         count = NODES[grid.nodes] * SPLITS[grid.splits] * len(self._timeline(1).lengths) // 2
-        if count > _MOST_COEFFICIENTS and (grid.splits > 1 or grid.nodes > 1):
+        if count > _MOST_COEFFICIENTS and (grid.splits > 1 or grid.nodes > 2):
             return math.inf
         return 7.0 * count * (SIZES[grid.size] + 6) ** 3
 

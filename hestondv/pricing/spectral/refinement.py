@@ -5,6 +5,7 @@ the cutoff. Each is measured by the integral of the *absolute* change in the int
 can hide it, and the largest is refined first.
 """
 
+import bisect
 import math
 from typing import NamedTuple
 
@@ -19,10 +20,19 @@ from hestondv.pricing.spectral.problem import NODES, Grid, Problem
 _SIZE, _SPLITS, _NODES, _CUTOFF = range(4)
 _UNKNOWN = 1e300
 _MOST_MOVES = 14
-_NEGLIGIBLE = 0.02
+_NEGLIGIBLE = 0.02  # of the goal
+_REACHES = (2.8, 4.4)  # lengths in v beyond which a line starts with more nodes
 
-# One refinement divides the error by 10 to 100 as a rule, so what is left is well under half of the change.
-_LEFT_OVER = 0.5
+
+def _left_over(source: int, change: float, change_before: float) -> float:
+    """The error that remains after a refinement has changed the integrand by `change`.
+
+    As a rule it is a tenth of the change or less. But where xi is tiny the polynomials converge slowly and unevenly,
+    so the less the changes have been falling, the more is allowed for.
+    """
+    if not 0 < change_before < _UNKNOWN:
+        return change if source == _SIZE else 0.5 * change
+    return change * min(max((12 if source == _SIZE else 5) * change / change_before, 0.4), 4.0)
 
 
 @compiled
@@ -60,7 +70,9 @@ class Refinement:
 
     def __init__(self, problem: Problem, line: Line, stress: float) -> None:
         self.problem, self.line, self.stress = problem, line, stress
-        self.grid, self._moves, self._errors, self._stalled = Grid(), 0, [_UNKNOWN] * 4, False
+        self.grid = Grid(nodes=bisect.bisect(_REACHES, math.asinh(line.cutoff / line.width)))
+        self._moves, self._errors, self._stalled = 0, [_UNKNOWN] * 4, False
+        self._changes = [_UNKNOWN] * 2
         self.best = Solution(line, self.grid, np.zeros(0), math.inf)
         self._solve(_NODES)
 
@@ -124,7 +136,10 @@ class Refinement:
             self._powers, self._spacings, self.stress, self._heston + ratios, tails, self._values
         )
         self._beyond = beyond.tolist()
-        found = {changed: _LEFT_OVER * change, _NODES: interpolation, _CUTOFF: self._beyond[-1]}
+        found = {_NODES: interpolation, _CUTOFF: self._beyond[-1]}
+        if changed < _NODES:
+            found[changed] = _left_over(changed, change, self._changes[changed])
+            self._changes[changed] = change
         for source, error in found.items():
             self._errors[source] = error if error < _UNKNOWN else _UNKNOWN
         if sum(self._errors) <= self.best.error:

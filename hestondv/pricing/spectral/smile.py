@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hestondv._arrays import Floats
+from hestondv._arrays import Flags, Floats
 from hestondv._jit import compiled
 from hestondv.pricing.black import black_deviation, black_vega, log_moneyness
-from hestondv.pricing.spectral.contours import CENTRAL, choose_powers, first_cutoff, line_width
+from hestondv.pricing.spectral.contours import CENTRAL, SATURATED, choose_powers, first_cutoff, line_width
 from hestondv.pricing.spectral.interpolation import interpolate, nodes_on
 from hestondv.pricing.spectral.inversion import Line, integrate
 from hestondv.pricing.spectral.problem import NODES, Grid, Outline, Problem
@@ -18,7 +18,7 @@ from hestondv.pricing.transform import last_piece, log_moment
 from hestondv.pricing.values import COLUMNS, DENSITY, ERROR, SLOPE, TIME_VALUE
 from hestondv.tables.hybrid import HybridTable
 
-_BUDGET = 6e9
+_BUDGET = 1e10
 """Multiplications that one expiry may spend on refinement."""
 
 _SMALLEST_VARIANCE = 1e-60
@@ -40,6 +40,7 @@ class Resolution(NamedTuple):
     outline: Outline
     strikes: int
     lines: list[_Settled]
+    saturated: bool
 
 
 @compiled
@@ -57,15 +58,15 @@ def _fill(values: Floats, forward: float, strikes: Floats, line: Line, sums: Flo
     for row in range(len(strikes)):
         strike, ceiling = strikes[row], min(forward, strikes[row])
         unit = math.exp(math.log(forward) + line.level + (1 - line.power) * log_moneyness(forward, strike))
-        central = line.power == CENTRAL
-        value = unit * sums[row, 0] + (ceiling if central else 0.0)
-        bound = unit * error + (4e-16 * ceiling if central else 0.0)
+        between_poles = 0 < line.power < 1
+        value = unit * sums[row, 0] + (ceiling if between_poles else 0.0)
+        bound = unit * error + (4e-16 * ceiling if between_poles else 0.0)
         if not 0 <= value <= ceiling:  # the estimate grows by as much as the value is moved
             inside = min(abs(value), ceiling) if math.isfinite(value) else 0.5 * ceiling
             value, bound = inside, bound + abs(inside - value)
         values[row, TIME_VALUE], values[row, ERROR] = value, bound if bound < ceiling else ceiling
         if sums.shape[1] > 1:
-            slope = unit / strike * sums[row, 1] + (1.0 if central and strike < forward else 0.0)
+            slope = unit / strike * sums[row, 1] + (1.0 if between_poles and strike < forward else 0.0)
             values[row, SLOPE] = min(max(slope, 0.0), 1.0) if strike < forward else min(max(slope, -1.0), 0.0)
             values[row, DENSITY] = max(unit / strike * sums[row, 2] / strike, 0.0)
         plausible = min(max(value, 0.01 * values[row, ERROR]), ceiling * (1 - 1e-12))
@@ -97,18 +98,26 @@ class _Smile:
 
     def refine(self, tolerance: float) -> Resolution:
         """Choose the lines, and refine each until all its strikes are within `tolerance` of vol."""
-        problem, lines = self.problem, []
+        problem, lines, saturated = self.problem, [], False
         if problem.outline.variance > _SMALLEST_VARIANCE:
             powers, bounds, levels = choose_powers(problem, self.log_strikes)
+            saturated = self._saturate(powers == SATURATED)
             ends = [0, *((powers[1:] != powers[:-1]).nonzero()[0] + 1).tolist(), len(powers)]
             groups = [(powers.item(first), slice(first, stop)) for first, stop in pairwise(ends)]
             groups = sorted(
-                (group for group in groups if group[0] in levels), key=lambda group: abs(group[0])
+                (group for group in groups if group[0] in levels), key=lambda group: abs(group[0] - CENTRAL)
             )
             for done, (power, rows) in enumerate(groups):
                 budget = problem.work + (_BUDGET - problem.work) / min(len(groups) - done, 3)
                 lines.append(self._refine_line(rows, power, levels[power], bounds[rows], tolerance, budget))
-        return Resolution(problem.outline, len(self.strikes), lines)
+        return Resolution(problem.outline, len(self.strikes), lines, saturated)
+
+    def _saturate(self, rows: Flags) -> bool:
+        if not rows.any():
+            return False
+        self.values[rows, TIME_VALUE] = np.minimum(self.strikes[rows], self.forward)
+        self.values[rows, SLOPE] += self.strikes[rows] < self.forward
+        return True
 
     def _refine_line(
         self, rows: slice, power: float, level: float, bounds: Floats, tolerance: float, budget: float
@@ -154,7 +163,12 @@ class _Smile:
 
 def _fits(resolution: Resolution | None, table: HybridTable, expiry: float, strikes: Floats) -> bool:
     """A bump may give variance to a model that had none, or explode the moment that a line stands on."""
-    if resolution is None or resolution.strikes != len(strikes) or not resolution.lines:
+    if (
+        resolution is None
+        or resolution.strikes != len(strikes)
+        or not resolution.lines
+        or resolution.saturated
+    ):
         return False
     powers = (settled.line.power for settled in resolution.lines if settled.line.power != CENTRAL)
     return all(math.isfinite(log_moment(table.pieces, table.start, 1.0, expiry, power)) for power in powers)
@@ -182,7 +196,10 @@ def value_hybrid_smile(
     Where bounded work cannot meet the tolerance, the ERROR column shows it. Also returns the discretisation. Passed
     back as `resolution`, that is reused as it stands, so values are smooth under small bumps of any input.
     """
-    dormant = table.start == 0 and not table.pieces["drift"][: last_piece(table.pieces, expiry) + 1].any()
+    dormant = (
+        table.start < _SMALLEST_VARIANCE
+        and not table.pieces["drift"][: last_piece(table.pieces, expiry) + 1].any()
+    )
     if dormant:
         table = _without_variance(table)
     reuse = not dormant and _fits(resolution, table, expiry, strikes)
