@@ -122,7 +122,9 @@ class _Smile:
     def _refine_line(
         self, rows: slice, power: float, level: float, bounds: Floats, tolerance: float, budget: float
     ) -> _Settled:
-        problem, allowed = self.problem, tolerance * math.sqrt(self.problem.expiry)
+        problem = self.problem
+        # In deviation. A vol that is itself as small as the tolerance still gets three digits.
+        allowed = min(tolerance * math.sqrt(problem.expiry), 1e-3 * math.sqrt(problem.outline.variance))
         stress = _DERIVATIVE_STRESS * problem.outline.variance if self.kinds > 1 else 0.0
         # Black's vega is 0.4 of Chernoff's bound. The true vega takes over once there are prices.
         log_goal = math.log(0.4 * allowed) + (bounds - (1 - power) * self.log_strikes[rows]).min() - level
