@@ -112,7 +112,8 @@ def _try_rungs(problem: Problem, powers: Floats, hestons: Floats) -> tuple[Float
 
 def choose_powers(problem: Problem, log_strikes: Floats) -> tuple[Floats, Floats, dict[float, float]]:
     """Each strike's power, NaN where its price underflows; ln of Chernoff's bound on it; ln moments by power."""
-    outline, (chosen, bounds), levels = problem.outline, np.empty((2, len(log_strikes))), {}
+    outline, (chosen, bounds) = problem.outline, np.empty((2, len(log_strikes)))
+    levels: dict[float, float] = {}
     first, puts = log_strikes.searchsorted(-math.inf, "right"), log_strikes.searchsorted(0.0)
     chosen[:first] = math.nan
     stride = max(1 / math.sqrt(outline.variance), 0.75)
