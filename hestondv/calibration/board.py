@@ -46,7 +46,8 @@ def board_of(quotes: ResolvedQuotes) -> Board:
     unit = float(vols.mean()) / TYPICAL_VOL if normal else 1.0
     bounds = np.cumsum([0, *(len(smile.strikes) for smile in smiles)])
     contracts = Contracts(*(column[rows] for column in quotes.contracts))
-    return Board(smiles, bounds, contracts, vols, normal, rows, np.sqrt(weights / weights.sum()) / unit, unit)
+    scales = np.sqrt(weights) / (math.sqrt(weights.sum()) * unit)  # roots first, so that none underflows
+    return Board(smiles, bounds, contracts, vols, normal, rows, scales, unit)
 
 
 @compiled

@@ -33,7 +33,6 @@ def problem_of(request: CalibrationRequest) -> Problem:
             "this model's prices are those of its own quotes or source; fit a heston or hybrid model, and "
         )
         raise invalid("/model/type", detail + "give that as its source")
-    method = resolve_method(request.model, request.method)
     quotes = resolve_quotes(request.market, request.model, request.quotes)
     if not quotes.weights.any():
         raise invalid("/quotes", "every weight is 0, so there is nothing to fit")
@@ -48,17 +47,15 @@ def problem_of(request: CalibrationRequest) -> Problem:
     highest_vol = board.vols.max() / board.unit
     model = by_expiry(request, sorted({smile.expiry for smile in board.smiles}))
     unknowns = unknowns_of(request, model, vol_unit, headroom=max(1.0, 2 * float(highest_vol)))
-    _check_fitted_fields(request, method, {unknown.slot.field for unknown in unknowns})
+    decays = getattr(model, "correlation_decay", None) is not None
+    if decays and any(unknown.slot.field == "correlation" for unknown in unknowns):
+        raise invalid("/model/correlation_decay", "cannot be kept while correlation is fitted; leave it out")
     space = Space(model, unknowns)
+    # The method has to price whatever the fit arrives at, so it is chosen for values that are in no way special.
+    general = space.lower + (space.upper - space.lower) * np.linspace(0.3, 0.7, len(unknowns))
+    method = resolve_method(space.model_with(general), request.method)
     if hasattr(model, "domestic_rate"):  # refuses rates that could explode, here at their lowest reversions
         lowest: Any = space.model_with(space.lower)
         hybrid = lowest.lognormal_hybrid() if lowest.type == "cev_fx" else lowest
         tabulate_hybrid(hybrid, float(quotes.contracts.expiries.max()))
     return Problem(request, method, quotes, board, space, vol_unit)
-
-
-def _check_fitted_fields(request: CalibrationRequest, method: Method, fields: set[str]) -> None:
-    if method == "heston" and "displacement_vol" in fields:
-        raise invalid("/method", "method heston cannot hold a displacement_vol; use auto")
-    if "correlation" in fields and getattr(request.model, "correlation_decay", None) is not None:
-        raise invalid("/model/correlation_decay", "cannot be kept while correlation is fitted; leave it out")

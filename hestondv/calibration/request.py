@@ -64,7 +64,7 @@ class CalibrationSetup(Frozen):
     piecewise: _ByExpiry = False
     """Parameters that take one value for each quoted expiry. `true` means every fitted one but `v0` and the
     mean reversions. A parameter that is already piecewise in `model` is otherwise fitted on its own times."""
-    smoothing: Number = Field(default=0.01, ge=0, le=100)
+    smoothing: Number = Field(default=0.03, ge=0, le=100)
     """Keeps pieces from zigzagging. A step by a factor of e, or of 1 in a correlation, must cut the squared error
     by this share to be taken. It has no unit, and never spoils a perfect fit."""
     max_iterations: Count = Field(default=200, ge=1, le=1000)

@@ -38,6 +38,7 @@ SMALLEST_VALUE = 1e-290
 _AGREEMENT = 1e-7
 _NEGLIGIBLE = 1e-8
 _ATTEMPTS = 3
+_LARGEST_GROUP = 64  # strikes on one contour; their terms are all held at once
 
 
 @compiled
@@ -135,7 +136,7 @@ def smile_changes(
     for index in range(len(xs)):
         xs[index] = math.log1p(skew * offsets[index]) / skew if skew != 0 else offsets[index]
     work, nodes = np.empty(WORKSPACE), np.empty((7, _MOST_NODES + 8))
-    first, size = 0, len(xs)
+    first, size = 0, _LARGEST_GROUP
     while first < len(xs):
         end = first
         while end < min(first + size, len(xs)) and values[end] > SMALLEST_VALUE:
@@ -171,6 +172,6 @@ def smile_changes(
                             changes[strike, model - 1] += _real_product(terms[strike - first], logs, count)
                 break
         if done or alone:
-            first, size = end, len(xs)
+            first, size = end, _LARGEST_GROUP
         else:
             size = (end - first) // 2
