@@ -81,7 +81,7 @@ def published_figures(server):
         [(row["implied_vol"], row["implied_vol_std_error"]) for row in result["results"]]
     ).T
     workload = "25 published options to a standard error of 1 bp"
-    met = seconds < 10 and errors.max() <= 1e-4
+    met = seconds < 10 and bool(errors.max() <= 1e-4)
     yield Figure(workload, f"{result['paths']:,} paths", "", duration(seconds), "10 s (aim 2 s)", met)
     gaps = np.abs(vols - published_exact_vols())
     met = bool((gaps <= 1e-4 + 4 * errors).all())

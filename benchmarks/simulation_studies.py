@@ -26,7 +26,7 @@ def estimators():
 
 def bias():
     """Gaps to the exact pricer at default steps, in bp."""
-    cases = [random_hybrid(np.random.default_rng(seed), longest=30) for seed in range(100, 140)]
+    cases = [random_hybrid(np.random.default_rng(seed), longest=30) for seed in range(100, 120)]
     for name, chosen, paths in (
         ("published", [(HYBRID, PUBLISHED_OPTIONS)], 2**20),
         ("random", cases, 2**17),

@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+import scipy
 
 from gpu_kernels.program import Array, Program
 from gpu_kernels.reference.path import Shock
@@ -14,7 +14,7 @@ from gpu_kernels.sobol import reverse_bits
 
 def normal_quantile(words: Array, real: Any) -> Array:
     """The normal quantile at the middle of each word's share of (0, 1)."""
-    return ndtri((words + 0.5) * 2.0**-32).astype(real, copy=False)
+    return scipy.special.ndtri((words + 0.5) * 2.0**-32).astype(real, copy=False)
 
 
 def sobol_words(points: Array, directions: Array, scrambles: Array) -> Array:
@@ -36,7 +36,7 @@ class NormalShock(NamedTuple):
     normal: Array
 
     def above(self, paths: Array) -> Array:
-        return ndtr(-self.normal[paths])
+        return scipy.special.ndtr(-self.normal[paths])
 
 
 class WordShock(NamedTuple):

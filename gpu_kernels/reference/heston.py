@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import exprel
+import scipy
 
 from gpu_kernels.reference.path import Outcome, Sampler, Values
 from gpu_kernels.reference.variance import move_variance
@@ -24,7 +24,7 @@ class HestonPath:
 
     def _shift_now(self, skew: float) -> Values:
         shift, exponent = np.float64(self.shift), np.float64(self.exponent)
-        return shift + (1 + skew * shift) * exponent * exprel(skew * exponent)
+        return shift + (1 + skew * shift) * exponent * scipy.special.exprel(skew * exponent)
 
     def advance(self, step: Any, sampler: Sampler) -> None:
         move = move_variance(step, self.z, sampler.shock())

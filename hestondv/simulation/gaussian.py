@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.polynomial import legendre
-from scipy.special import exprel
 
 from hestondv._arrays import Floats
 from hestondv.models.hybrid import ASSET, FIRST_FACTOR, VARIANCE
@@ -43,7 +43,7 @@ def gaussian_step(table: HybridTable, piece: int, length: float) -> GaussianStep
     def response(lags: Floats) -> Floats:
         """The state, these times after a unit shock to each factor: (lags, states, factors)."""
         exponents = -lags[:, None] * reversions
-        accrued = lags[:, None] * exprel(exponents)
+        accrued = lags[:, None] * scipy.special.exprel(exponents)
         responses = np.zeros((len(lags), len(sides) + 2, len(sides)))
         responses[:, factors, factors] = np.exp(exponents) * (sides != OWN)
         responses[:, LOG_DISCOUNT] = -accrued * (sides == DOMESTIC)

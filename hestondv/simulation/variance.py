@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+import scipy
 from numpy.polynomial import legendre, polynomial
-from scipy.special import exprel
 
 from hestondv._arrays import Floats, Records
 from hestondv.simulation.grid import Grid, make_grid
@@ -22,17 +22,17 @@ def pieces_on(grid: Grid, pieces: Records) -> Records:
 def _step_moments(pieces: Records, length: Floats) -> dict[str, Floats]:
     """E z′, Var z′/xi², E ∫z dt and Cov(∫z dt, z′)/xi², each as a constant and a multiple of z."""
     drift, x = pieces["drift"], pieces["kappa"] * length
-    decay, once = np.exp(-x), length * exprel(-x)
+    decay, once = np.exp(-x), length * scipy.special.exprel(-x)
     small, large = np.minimum(x, 0.5), np.maximum(x, 0.5)
     twice = length**2 * np.where(
         x < 0.5,
         polynomial.polyval(-small, [1 / math.factorial(power + 2) for power in range(15)]),
-        (1 - exprel(-large)) / large,
+        (1 - scipy.special.exprel(-large)) / large,
     )
     crossed = length**3 * np.where(  # e^(−x) (sinh x − x) / x³
         x < 0.5,
         decay * polynomial.polyval(small**2, [1 / math.factorial(2 * power + 3) for power in range(8)]),
-        (exprel(-2 * large) - decay) / large**2,
+        (scipy.special.exprel(-2 * large) - decay) / large**2,
     )
     pairs = {
         "mean": (drift * once, decay),
@@ -90,7 +90,7 @@ _RATES = np.exp(np.arange(-48.0, 48.0, 0.75))
 def _coherence(starts: Floats, kappa: float, drift: float, xi: float, length: float) -> Floats:
     """By E √z = ∫(1 − E e^(−uz)) u^(−3/2) du / 2√π, with the transform of the noncentral χ² law."""
     times = length * _ROOT_TIMES**2
-    decayed = times * exprel(-kappa * times)
+    decayed = times * scipy.special.exprel(-kappa * times)
     remembered, gained = starts[:, None] * np.exp(-kappa * times), drift * decayed
     mean = remembered + gained + 1e-290
     spread = np.clip(0.5 * xi**2 * decayed / mean, 1e-100, 1e100)[..., None] * _RATES
@@ -110,5 +110,5 @@ def variance_steps_needed(pieces: Records, start: float, expiries: Floats) -> Fl
     # xi² T / mean z: how many times over z can reach zero by expiry
     turbulence = expiries * np.cumsum(weights * spans["xi"] ** 2 * lengths)[at] / np.maximum(variance, 1e-100)
     reversion = expiries * np.maximum.accumulate(spans["kappa"])[at]
-    needed = np.hypot(24 * reversion, 2.5 * turbulence) * (variance > 0)
+    needed = np.hypot(24 * reversion, 4 * turbulence) * (variance > 0)
     return np.maximum(needed, np.maximum(16 * expiries, 32))
