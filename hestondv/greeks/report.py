@@ -10,6 +10,7 @@ from hestondv._arrays import Floats
 from hestondv.greeks.bumps import Bumper, Path
 from hestondv.greeks.differences import sensitivities, theta, vol_greeks
 from hestondv.greeks.repricing import Position
+from hestondv.greeks.schema import Greeks
 from hestondv.greeks.spot import rhos, spot_greeks
 from hestondv.market.market import Market
 from hestondv.models.base import Notice
@@ -22,7 +23,7 @@ _NO_DERIVATIVE = Notice(
 )
 
 
-def greeks_by_option(position: Position, resolution: Any) -> list[tuple[dict[str, Any], dict[str, Any]]]:
+def greeks_by_option(position: Position, resolution: Any) -> list[tuple[Greeks, dict[str, Any]]]:
     """The `greeks` and the `sensitivities` of each option, on the grids that its price used."""
     with np.errstate(all="ignore"):  # whatever is not finite becomes a null with a reason
         base, bumper = position.reprice(derivatives=True, resolution=resolution), Bumper(position.model)
@@ -38,7 +39,7 @@ def greeks_by_option(position: Position, resolution: Any) -> list[tuple[dict[str
     for index in range(len(delta)):
         greeks = {name: _plain(column[index].tolist()) for name, column in columns.items()}
         greeks["reason"] = None if complete[index] else _NO_DERIVATIVE
-        reports.append((greeks, _shaped(bumper.document, (), derivatives, index)))
+        reports.append((Greeks.model_validate(greeks), _shaped(bumper.document, (), derivatives, index)))
     return reports
 
 

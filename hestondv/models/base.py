@@ -1,6 +1,9 @@
 """What every request and response is built from."""
 
-from typing import Annotated, Any
+from collections import deque
+from collections.abc import Iterable, Sequence
+from itertools import repeat
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, Strict
 
@@ -13,6 +16,9 @@ Switch = Annotated[bool, Strict()]
 SHORTEST_EXPIRY, LONGEST_EXPIRY = 1e-12, 100.0
 BASIS_POINT = 1e-4
 
+_SLOTS = ("__dict__", "__pydantic_fields_set__", "__pydantic_extra__", "__pydantic_private__")
+_SLOT_SETTERS = [vars(BaseModel)[slot].__set__ for slot in _SLOTS]
+
 
 class Frozen(BaseModel):
     """Immutable, with unknown fields and non-finite numbers refused. Docstrings become the API's text."""
@@ -20,6 +26,23 @@ class Frozen(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
     )
+
+    @classmethod
+    def from_checked(cls, rows: Sequence[dict[str, Any]]) -> tuple[Self, ...]:
+        """Objects that take over these dicts, each of which holds every field as its final type.
+
+        Validating a surface's results, or `model_construct`, would take longer than pricing it.
+        """
+        objects = tuple(map(object.__new__, repeat(cls, len(rows))))
+        contents: tuple[Iterable[Any], ...] = (
+            rows,
+            repeat(set(cls.__pydantic_fields__)),
+            repeat(None),
+            repeat(None),
+        )
+        for setter, values in zip(_SLOT_SETTERS, contents, strict=True):
+            deque(map(setter, objects, values), maxlen=0)
+        return objects
 
 
 def _is_none(value: object) -> bool:

@@ -220,21 +220,18 @@ def _extrapolation_warnings(market: Market, deliveries: Floats) -> list[Notice]:
     return [Notice(code="forward_extrapolated", detail=detail, pointer="/market/forward_curve")]
 
 
-def echo(options: Sequence[Option], contracts: Contracts) -> list[dict[str, Any]]:
-    """The fields of `ResolvedOption` for each option, ready for a result's own to be added."""
-    rows: list[dict[str, Any]] = [
-        {
-            "id": option.id,
-            "expiry": expiry,
-            "strike": strike,
-            "type": "call" if sign > 0 else "put",
-            "forward": forward,
-            "discount": discount,
-        }
-        for option, expiry, strike, forward, discount, sign in zip(
-            options, *(column.tolist() for column in contracts), strict=True
-        )
-    ]
+def echo(
+    options: Sequence[Option], contracts: Contracts, blank: dict[str, Any] | None = None
+) -> list[dict[str, Any]]:
+    """The fields of `ResolvedOption` for each option, filled into copies of `blank`."""
+    rows, copy = [], (blank or {}).copy
+    for option, expiry, strike, forward, discount, sign in zip(
+        options, *(column.tolist() for column in contracts), strict=True
+    ):
+        row = copy()
+        row["id"], row["expiry"], row["strike"] = option.id, expiry, strike
+        row["type"], row["forward"], row["discount"] = "call" if sign > 0 else "put", forward, discount
+        rows.append(row)
     if isinstance(contracts, DeskContracts):
         for index, said in contracts.echoes.items():
             # As JSON, since a job keeps these rows until its prices are ready.

@@ -3,22 +3,21 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-import numpy as np
 from pydantic import Field, JsonValue
 
-from hestondv._arrays import Floats
 from hestondv.errors import parse
 from hestondv.greeks.report import greeks_by_option, repricings
 from hestondv.greeks.repricing import Position
 from hestondv.greeks.schema import Greeks
 from hestondv.methods.catalog import family_of, methods_of, resolve_method
-from hestondv.methods.family import DEFAULT_TOLERANCE, Controls, Method, Valuation
-from hestondv.methods.valuation import Contracts, value
+from hestondv.methods.family import DEFAULT_TOLERANCE, Controls, Method
 from hestondv.models.base import BASIS_POINT, Count, Frozen, Notice, Number, Switch, when_set
-from hestondv.operations.contracts import OptionsRequest, ResolvedOption, echo, resolve
-from hestondv.operations.quoting import Quoted, nullable, quote_valuation
+from hestondv.operations.comparison import Approximation, compare
+from hestondv.operations.contracts import DeskContracts, OptionsRequest, ResolvedOption, echo, resolve
+from hestondv.operations.desk_terms import QuotedAs
+from hestondv.operations.evaluation import Outcome, evaluate
+from hestondv.operations.quoting import nullable
 from hestondv.operations.units import unit_warnings
-from hestondv.pricing.values import ERROR
 
 _DELTA_SEARCH_PASSES = 8
 
@@ -36,23 +35,6 @@ class PriceRequest(OptionsRequest):
     """Numerical error allowed, in implied vol: 0.00001 is 0.1 bp. A result that misses it is warned about."""
     projection_steps: Count | None = when_set(ge=2, le=500)
     """Time steps of a projection. By default they are chosen to be within 0.5 bp of the converged value."""
-
-
-class Approximation(Frozen):
-    """One method's answer for an option, beside that of the model's best method."""
-
-    price: float | None
-    """Discounted price, in price units."""
-    implied_vol: float | None
-    """Black vol, per √year."""
-    normal_vol: float | None = when_set()
-    """Bachelier vol, in price units per √year, where the underlying can go below zero."""
-    error_bp: float | None
-    """This method's Black vol minus the best method's, in bp."""
-    normal_error_bp: float | None = when_set()
-    """The same difference in normal vol, in units of 0.0001."""
-    reason: Notice | None = when_set()
-    """Why a number is null."""
 
 
 class PriceResult(ResolvedOption):
@@ -77,6 +59,9 @@ class PriceResult(ResolvedOption):
     fixed. A piecewise parameter has one for each piece. In a symmetric matrix a pair moves together."""
     approximations: dict[Method, Approximation] | None = when_set()
     """With `compare`: each method other than the model's best."""
+
+
+_BLANK_RESULT = dict.fromkeys(PriceResult.model_fields)
 
 
 class PriceResponse(Frozen):
@@ -107,40 +92,47 @@ def price(request: PriceRequest | Mapping[str, Any]) -> PriceResponse:
     request = parse(PriceRequest, request)
     market, model = request.market, request.model
     method = resolve_method(model, request.method)
-    contracts = resolve(
-        market,
-        model,
-        request.options,
-        method=method,
-        controls=_controls(request),
-    )
-    valuation, quoted = _value(request, contracts, method)
-    warnings = [*unit_warnings(market, model), *contracts.warnings, *valuation.warnings]
+    controls = Controls(request.tolerance, request.projection_steps, request.greeks)
+    contracts = resolve(market, model, request.options, method=method, controls=controls)
+    outcome = evaluate(model, market, contracts, method, controls)
+    warnings = [*unit_warnings(market, model), *contracts.warnings, *outcome.warnings]
+    rows, best = _rows(request, contracts, outcome, method), None
+    if request.greeks:
+        position = Position(model, market, contracts, contracts.deliveries(), method, controls)
+        for row, report in zip(rows, greeks_by_option(position, outcome.resolution), strict=True):
+            row["greeks"], row["sensitivities"] = report
+    if request.compare:
+        best, approximations, further = compare(model, market, contracts, controls, {method: outcome})
+        _set_column(rows, "approximations", approximations)
+        warnings += further
+    results = PriceResult.from_checked(rows)
+    fields = {"method": method, "compared_with": best, "warnings": tuple(warnings), "results": results}
+    return PriceResponse.from_checked([fields])[0]
 
-    rows = echo(request.options, contracts)
-    for row, option, amount, vol in zip(
-        rows, request.options, nullable(quoted.prices), nullable(quoted.black_vols), strict=True
-    ):
-        row["price"], row["implied_vol"] = amount, vol
+
+def _rows(
+    request: PriceRequest, contracts: DeskContracts, outcome: Outcome, method: Method
+) -> list[dict[str, Any]]:
+    """Every field of each result, with None for those that are not asked for."""
+    quoted, rows = outcome.quoted, echo(request.options, contracts, _BLANK_RESULT)
+    errors = nullable(outcome.errors / BASIS_POINT) if method == "exact" else [None] * len(rows)
+    columns = nullable(quoted.prices), nullable(quoted.black_vols), errors
+    for row, option, amount, vol, error in zip(rows, request.options, *columns, strict=True):
+        row["price"], row["implied_vol"], row["error_estimate_bp"] = amount, vol, error
         if option.notional is not None and amount is not None:
             row["value"] = amount * option.notional
     for index, reason in quoted.reasons.items():
         rows[index]["reason"] = reason
+    for index, said in contracts.echoes.items():
+        rows[index]["quoted_as"] = QuotedAs(**said)
     if quoted.normal_vols is not None:
-        _add_column(rows, "normal_vol", nullable(quoted.normal_vols))
-    errors = _vol_errors(valuation, quoted)
-    if method == "exact":
-        _add_column(rows, "error_estimate_bp", nullable(errors / BASIS_POINT))
-    warnings += _tolerance_warnings(errors, request.tolerance)
-    if request.greeks:
-        position = Position(model, market, contracts, contracts.deliveries(), method, _controls(request))
-        for row, report in zip(rows, greeks_by_option(position, valuation.resolution), strict=True):
-            row["greeks"], row["sensitivities"] = report
+        _set_column(rows, "normal_vol", nullable(quoted.normal_vols))
+    return rows
 
-    response: dict[str, Any] = {"method": method, "warnings": warnings, "results": rows}
-    if request.compare:
-        response["compared_with"] = _add_approximations(request, contracts, {method: quoted}, rows, warnings)
-    return PriceResponse.model_validate(response)
+
+def _set_column(rows: list[dict[str, Any]], name: str, column: list[Any]) -> None:
+    for row, entry in zip(rows, column, strict=True):
+        row[name] = entry
 
 
 def work(request: PriceRequest) -> float:
@@ -155,75 +147,3 @@ def work(request: PriceRequest) -> float:
         per_smile += sum(family.work(model, other) for other in methods_of(model) if other != method)
     smiles = len({(option.expiry, option.delivery) for option in options}) + len(options) / 50
     return smiles * per_smile * max((request.projection_steps or 0) / 16, 1)
-
-
-def _controls(request: PriceRequest) -> Controls:
-    return Controls(request.tolerance, request.projection_steps, request.greeks)
-
-
-def _value(request: PriceRequest, contracts: Contracts, method: Method) -> tuple[Valuation, Quoted]:
-    model = request.model
-    valuation = value(model, request.market, contracts, method, _controls(request))
-    signed = family_of(model).signed(model)
-    return valuation, quote_valuation(contracts, valuation, signed=signed)
-
-
-def _add_column(rows: list[dict[str, Any]], name: str, column: list[Any]) -> None:
-    for row, entry in zip(rows, column, strict=True):
-        row[name] = entry
-
-
-def _vol_errors(valuation: Valuation, quoted: Quoted) -> Floats:
-    """Numerical errors in vol, NaN where there is no vol."""
-    vegas = quoted.black_vegas
-    if quoted.reasons:
-        vegas = np.where(np.isnan(quoted.black_vols), np.nan, vegas)
-        if quoted.normal_vols is not None:
-            vegas = np.where(np.isnan(vegas) & (quoted.normal_vols > 0), quoted.normal_vegas, vegas)
-    return valuation.values[:, ERROR] / vegas
-
-
-def _tolerance_warnings(errors: Floats, tolerance: float) -> list[Notice]:
-    return [
-        Notice(
-            code="tolerance_not_met",
-            detail=f"the numerical error may be {errors[index] / BASIS_POINT:.2g} bp of vol, "
-            f"against a tolerance of {tolerance / BASIS_POINT:g} bp",
-            pointer=f"/options/{index}",
-        )
-        for index in (errors > tolerance).nonzero()[0].tolist()
-    ]
-
-
-def _add_approximations(
-    request: PriceRequest,
-    contracts: Contracts,
-    quotes: dict[Method, Quoted],
-    rows: list[dict[str, Any]],
-    warnings: list[Notice],
-) -> Method:
-    """Set the other methods beside the model's best one, and return the name of that."""
-    best, *others = methods_of(request.model)
-    for method in (best, *others):
-        if method not in quotes:
-            valuation, quotes[method] = _value(request, contracts, method)
-            missed = _tolerance_warnings(_vol_errors(valuation, quotes[method]), request.tolerance)
-            warnings += [
-                warning.model_copy(update={"detail": f"by {method}: {warning.detail}"})
-                for warning in (*valuation.warnings, *missed)
-            ]
-    _add_column(rows, "approximations", [{} for _ in rows])
-    for method in others:
-        quoted, reference = quotes[method], quotes[best]
-        columns = {
-            "price": quoted.prices,
-            "implied_vol": quoted.black_vols,
-            "error_bp": (quoted.black_vols - reference.black_vols) / BASIS_POINT,
-        }
-        if quoted.normal_vols is not None and reference.normal_vols is not None:
-            columns["normal_vol"] = quoted.normal_vols
-            columns["normal_error_bp"] = (quoted.normal_vols - reference.normal_vols) / BASIS_POINT
-        for index, numbers in enumerate(zip(*map(nullable, columns.values()), strict=True)):
-            reason = quoted.reasons.get(index) or reference.reasons.get(index)
-            rows[index]["approximations"][method] = dict(zip(columns, numbers, strict=True), reason=reason)
-    return best

@@ -7,13 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hestondv._arrays import Floats
-from hestondv.methods.family import Valuation
 from hestondv.methods.valuation import Contracts
 from hestondv.models.base import Notice
 from hestondv.operations.implied_vols import EXPIRED, NOT_POSITIVE
 from hestondv.pricing.bachelier import normal_vols
 from hestondv.pricing.black import black_vols
-from hestondv.pricing.values import ERROR, TIME_VALUE
 
 _NO_TIME_VALUE = Notice(
     code="no_time_value",
@@ -22,8 +20,7 @@ _NO_TIME_VALUE = Notice(
 _AT_MAXIMUM = Notice(
     code="above_maximum", detail="the price is at or above the most that Black's formula gives at any vol"
 )
-_FAILED = Notice(code="not_computed", detail="the method could not compute this price; try a benchmark")
-_NEGLIGIBLE = 1e-6  # of the forward
+FAILED = Notice(code="not_computed", detail="the method could not compute this price; try a benchmark")
 
 
 class Quoted(NamedTuple):
@@ -59,7 +56,7 @@ def quote(
 
 def _reason(contracts: Contracts, index: int, time_value: float) -> Notice:
     if math.isnan(time_value):
-        return _FAILED
+        return FAILED
     if contracts.expiries[index] == 0:
         return EXPIRED
     if min(contracts.forwards[index], contracts.strikes[index]) <= 0:
@@ -67,35 +64,10 @@ def _reason(contracts: Contracts, index: int, time_value: float) -> Notice:
     return _AT_MAXIMUM if time_value > 1e-300 else _NO_TIME_VALUE
 
 
-def _unresolved(contracts: Contracts, valuation: Valuation) -> dict[int, Notice]:
-    """The options whose numerical error is as large as their time value, so that no vol can be read from it."""
-    time_values, errors = valuation.values[:, TIME_VALUE], valuation.values[:, ERROR]
-    reasons = {}
-    for index in (errors > 0.5 * time_values + 1e-300).nonzero()[0].tolist():
-        bound = contracts.discounts[index] * (errors[index] + time_values[index])
-        detail = (
-            f"the time value is below {bound:.2g}, and is lost in the numerical error, so it gives no vol"
-        )
-        reasons[index] = Notice(code="below_precision", detail=detail)
-    return reasons
-
-
-def quote_valuation(contracts: Contracts, valuation: Valuation, *, signed: bool) -> Quoted:
-    """As `quote`, with no vol where the numerical error swamps it, and no price either where that is large."""
-    quoted = quote(contracts, valuation.values[:, TIME_VALUE], valuation.failures, signed=signed)
-    for index, reason in _unresolved(contracts, valuation).items():
-        quoted.reasons[index], quoted.black_vols[index] = reason, math.nan
-        if quoted.normal_vols is not None:
-            quoted.normal_vols[index] = math.nan
-        scale = abs(contracts.forwards[index]) or abs(contracts.strikes[index])
-        if valuation.values[index, ERROR] > _NEGLIGIBLE * scale:
-            quoted.reasons[index], quoted.prices[index] = _FAILED, math.nan
-    return quoted
-
-
 def nullable(numbers: Floats) -> list[float | None]:
     """The numbers, with None for any that is not finite."""
     listed = numbers.tolist()
-    if math.isfinite(sum(listed)):
-        return listed
-    return [number if math.isfinite(number) else None for number in listed]
+    if not math.isfinite(sum(listed)):
+        for index in np.flatnonzero(~np.isfinite(numbers)).tolist():
+            listed[index] = None
+    return listed
