@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from hestondv.frames import Tabular
 from hestondv.methods.family import Method
 from hestondv.models.base import Frozen, Notice, when_set
 from hestondv.models.catalog import Model
@@ -44,7 +45,7 @@ class FittedParameter(Frozen):
     """How far it can move, with the others refitted, before the model's vols move by 1 bp (root mean square)."""
 
 
-class CalibrationResult(Frozen):
+class CalibrationResult(Tabular):
     """The fitted model, and the evidence for it."""
 
     model: Model

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from hestondv.errors import parse
+from hestondv.frames import Tabular
 from hestondv.models.base import Count, Frozen, Notice, Number, when_set
 from hestondv.models.parameters import LARGEST_PARAMETER
 
@@ -47,7 +48,7 @@ class ImpliedCorrelationResult(Frozen):
     """Why there is no correlation: `impossible_triangle`."""
 
 
-class ImpliedCorrelationResponse(Frozen):
+class ImpliedCorrelationResponse(Tabular):
     """Correlations, in the order of the triangles."""
 
     results: tuple[ImpliedCorrelationResult, ...]

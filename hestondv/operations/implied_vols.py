@@ -8,6 +8,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from hestondv.errors import parse
+from hestondv.frames import Tabular
 from hestondv.models.base import LONGEST_EXPIRY, Frozen, Notice, Number, when_set
 from hestondv.models.options import Label, OptionType
 from hestondv.pricing.bachelier import normal_deviation
@@ -60,7 +61,7 @@ class ImpliedVolResult(Frozen):
     `not_positive`."""
 
 
-class ImpliedVolResponse(Frozen):
+class ImpliedVolResponse(Tabular):
     """Vols, in the order of the quotes."""
 
     results: tuple[ImpliedVolResult, ...]

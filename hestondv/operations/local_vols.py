@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from hestondv._arrays import Floats
 from hestondv.errors import parse, refusal
+from hestondv.frames import Tabular
 from hestondv.market.market import Market
 from hestondv.methods.family import Controls, Smile, positive_single_asset
 from hestondv.methods.local_stochastic import FAMILY, extrapolation_warnings
@@ -85,7 +86,7 @@ class LocalVolResult(Frozen):
     """Why there is no local vol: `calendar_arbitrage`, `butterfly_arbitrage` or `not_resolved`."""
 
 
-class LocalVolResponse(Frozen):
+class LocalVolResponse(Tabular):
     """The grid, time after time, in the order of the request."""
 
     warnings: tuple[Notice, ...]

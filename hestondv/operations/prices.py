@@ -6,12 +6,13 @@ from typing import Any, Literal
 from pydantic import Field, JsonValue
 
 from hestondv.errors import parse
+from hestondv.frames import Tabular
 from hestondv.greeks.report import greeks_by_option, repricings
 from hestondv.greeks.repricing import Position
 from hestondv.greeks.schema import Greeks
 from hestondv.methods.catalog import family_of, methods_of, resolve_method
 from hestondv.methods.family import DEFAULT_TOLERANCE, Controls, Method
-from hestondv.models.base import BASIS_POINT, Count, Frozen, Notice, Number, Switch, when_set
+from hestondv.models.base import BASIS_POINT, Count, Notice, Number, Switch, when_set
 from hestondv.operations.comparison import Approximation, compare
 from hestondv.operations.contracts import DeskContracts, OptionsRequest, ResolvedOption, echo, resolve
 from hestondv.operations.desk_terms import QuotedAs
@@ -64,7 +65,7 @@ class PriceResult(ResolvedOption):
 _BLANK_RESULT = dict.fromkeys(PriceResult.model_fields)
 
 
-class PriceResponse(Frozen):
+class PriceResponse(Tabular):
     """Prices, in the order of the options."""
 
     method: Method

@@ -8,6 +8,7 @@ from pydantic import Field, ValidationError
 
 from hestondv._arrays import Floats
 from hestondv.errors import InvalidRequest, invalid, parse
+from hestondv.frames import Tabular
 from hestondv.market.market import Market
 from hestondv.methods.catalog import family_of, methods_of
 from hestondv.methods.family import Controls, Target
@@ -61,7 +62,7 @@ class Diagnostics(Frozen):
     """The projection's at-the-money vol minus the exact one, in bp, for a model that has an exact price."""
 
 
-class ProjectionResponse(Frozen):
+class ProjectionResponse(Tabular):
     """Post `market` and `model` to `/v1/prices` to price options of this expiry."""
 
     target: Target

@@ -5,6 +5,7 @@ from typing import Literal, Self, TypeAlias
 from pydantic import Field, model_validator
 
 from hestondv.errors import refusal
+from hestondv.frames import Tabular
 from hestondv.methods.family import Method
 from hestondv.models.base import Count, Frozen, Notice, Number, Switch, when_set
 from hestondv.operations.contracts import OptionsRequest, ResolvedOption
@@ -130,7 +131,7 @@ class MartingaleCheck(Frozen):
     """Whether the gap is within 5 standard errors, plus 0.1% of the quantity's own scale."""
 
 
-class BenchmarkResult(Frozen):
+class BenchmarkResult(Tabular):
     """Simulated prices in the order of the options, with every setting that was used."""
 
     backend: Backend

@@ -1,0 +1,70 @@
+"""The service's answers as the library's own types, whatever a later server has added to them."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from functools import reduce
+from operator import getitem
+from typing import Any, Generic, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from hestondv.client.connection import Document
+from hestondv.client.errors import ServiceError
+from hestondv.errors import InvalidRequest, field_errors
+from hestondv.models.base import Frozen, Notice
+
+Result = TypeVar("Result", bound=BaseModel)
+
+
+class Job(Frozen, Generic[Result]):
+    """A benchmark or a calibration on the server, as it was when it was last asked for."""
+
+    id: str
+    """Names the job."""
+    kind: str
+    """`benchmark` or `calibration`."""
+    status: str
+    """`queued`, `running`, `succeeded`, `failed` or `cancelled`."""
+    progress: float
+    """The share done, from 0 to 1."""
+    created_at: datetime
+    """When the job was accepted, in UTC."""
+    waiting: Notice | None = None
+    """Why an unfinished job cannot run at the moment."""
+    error: Notice | None = None
+    """Why the job failed."""
+    result: Result | None = None
+    """The answer, once the job has succeeded."""
+
+
+def typed(schema: type[Result], document: Document) -> Result:
+    """Validate an answer, leaving out the fields and the methods that this version does not know."""
+    try:
+        return schema.model_validate(document, extra="ignore")
+    except ValidationError as error:
+        faults = error.errors(include_url=False)
+    if not all(map(_is_unknown_key, faults)):
+        cause = InvalidRequest(*field_errors(faults, document)[:3])
+        detail = f"this version of hestondv cannot read the server's answer, so upgrade it: {cause}"
+        raise ServiceError("unexpected_response", detail)
+    for fault in faults:
+        *parents, key, _ = fault["loc"]
+        node: Any = document
+        del reduce(getitem, parents, node)[key]
+    return typed(schema, document)
+
+
+def _is_unknown_key(fault: Mapping[str, Any]) -> bool:
+    return fault["type"] == "literal_error" and fault["loc"][-1] == "[key]"
+
+
+def typed_job(document: Document) -> Job[Any]:
+    """A job, whose result has the type of its kind."""
+    import hestondv.calibration.result as calibration
+    import hestondv.simulation.schema as simulation
+
+    job = typed(Job, document | {"result": None})
+    if document.get("result") is None:
+        return job
+    schema: Any = simulation.BenchmarkResult if job.kind == "benchmark" else calibration.CalibrationResult
+    return job.model_copy(update={"result": typed(schema, document["result"])})
