@@ -1,0 +1,154 @@
+"""Each command's answer as paragraphs and tables to read."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from hestondv import tabular
+from service.cli.terminal import aligned, printable
+
+Document = dict[str, Any]
+
+
+class _Column(NamedTuple):
+    heading: str
+    field: str
+    write: Callable[[Any], str]
+    always: bool = False  # or else only where some row has a value
+
+
+def _digits(count: int) -> Callable[[Any], str]:
+    return lambda value: value if isinstance(value, str) else f"{value:.{count}g}"
+
+
+def _percent(vol: float) -> str:
+    return f"{100 * vol:.4f}"
+
+
+def _signed(error_bp: float) -> str:
+    return f"{error_bp:+z.2f}"
+
+
+def _table(rows: Sequence[tabular.Row], columns: Sequence[_Column]) -> str:
+    shown = []
+    for heading, field, write, always in columns:
+        values = [row.get(field) for row in rows]
+        if always or any(value is not None for value in values):
+            shown.append(
+                (heading, _points_aligned(["-" if value is None else write(value) for value in values]))
+            )
+    return aligned(shown, left=("id", "type", "parameter", "at bound", "determined"))
+
+
+def _points_aligned(cells: list[str]) -> list[str]:
+    """Pad numbers so that their units stand in one column."""
+    if not all(cell[:1].isdigit() or cell[:1] in "+-" for cell in cells):
+        return cells
+    tails = [len(cell.lstrip("+-").lstrip("0123456789")) for cell in cells]
+    longest = max(tails)
+    return [cell + " " * (longest - tail) for cell, tail in zip(cells, tails, strict=True)]
+
+
+def _options(document: Document, *columns: _Column) -> str:
+    rows = [row | {"row": index} for index, row in enumerate(tabular.rows(document | {"warnings": ()}))]
+    terms = (
+        _Column("row", "row", str),
+        _Column("id", "id", str),
+        _Column("expiry", "expiry", _digits(6)),
+        _Column("strike", "strike", _digits(7)),
+        _Column("type", "type", str),
+    )
+    return _table(rows, (*terms, *columns))
+
+
+def _errors(results: Sequence[Document], group: str) -> Iterator[_Column]:
+    for method in dict.fromkeys(method for row in results for method in row.get(group, ())):
+        yield _Column(f"{method} bp", f"{group}.{method}.error_bp", _signed, always=True)
+        yield _Column(f"{method} normal bp", f"{group}.{method}.normal_error_bp", _signed)
+
+
+def price(document: Document) -> Iterator[str]:
+    heading = f"Priced by {document['method']}."
+    if best := document.get("compared_with"):
+        heading += f" Each bp column is that method's vol minus the {best} vol."
+    yield printable(heading)
+    yield _options(
+        document,
+        _Column("forward", "forward", _digits(7)),
+        _Column("price", "price", _digits(8), always=True),
+        _Column("vol %", "implied_vol", _percent, always=True),
+        _Column("normal vol", "normal_vol", _digits(6)),
+        _Column("value", "value", "{:,.2f}".format),
+        *_errors(document["results"], "approximations"),
+    )
+    if "greeks" in document["results"][0]:
+        rows = tabular.rows({"results": [row["greeks"] for row in document["results"]]})
+        names = [name for name in rows[0] if not name.startswith("reason")]
+        yield "Greeks, as raw derivatives. --json and --csv add the sensitivity to each parameter."
+        yield _table(
+            [row | {"row": index} for index, row in enumerate(rows)],
+            [_Column(name, name, _digits(6)) for name in ("row", *names)],
+        )
+
+
+def project(document: Document) -> Iterator[str]:
+    heading = f"Projected onto {document['target']} for an expiry of {document['expiry']:g}"
+    heading += f", in {document['model']['units']} units."
+    if (error := document["diagnostics"].get("at_the_money_error_bp")) is not None:
+        heading += f" At the money it is {_signed(error)} bp from the exact vol."
+    yield printable(heading)
+    pieces = tabular.rows(document | {"warnings": ()})
+    names = [name for name in pieces[0] if name not in ("type", "units")]
+    yield _table(pieces, [_Column(name.removeprefix("heston."), name, _digits(6)) for name in names])
+    yield "Averaged to constants, which price less accurately:"
+    yield _table([document["averaged"]], [_Column(name, name, _digits(6)) for name in document["averaged"]])
+
+
+def benchmark(document: Document) -> Iterator[str]:
+    yield printable(
+        "{paths:,} {sampling} paths of {steps:,} steps, {estimator} estimator, seed {seed}, "
+        "in {seconds:.3g} s on {backend} ({device}).".format_map(document)
+    )
+    checks = [check["passed"] for check in document["martingale_checks"]]
+    yield (
+        f"{sum(checks)} of {len(checks)} martingale checks passed. Each ± is one standard error, "
+        "and a method's bp is its vol minus the simulated vol."
+    )
+    yield _options(
+        document,
+        _Column("price", "price", _digits(7), always=True),
+        _Column("±", "price_std_error", _digits(2), always=True),
+        _Column("vol %", "implied_vol", _percent, always=True),
+        _Column("± bp", "implied_vol_std_error", lambda error: f"{1e4 * error:.2f}", always=True),
+        _Column("normal vol", "normal_vol", _digits(6)),
+        _Column("±", "normal_vol_std_error", _digits(2)),
+        _Column("bias bp", "bias_bp", _signed),
+        _Column("± bp", "bias_std_error_bp", "{:.2f}".format),
+        _Column("value", "value", "{:,.2f}".format),
+        *_errors(document["results"], "analytic"),
+    )
+
+
+def calibrate(document: Document) -> Iterator[str]:
+    yield printable(
+        f"{'Converged' if document['converged'] else 'DID NOT CONVERGE'} by {document['method']} after "
+        f"{document['iterations']} iterations: {document['stop_reason']['detail']}."
+    )
+    yield f"The root mean square error is {1e4 * document['rmse']:.2f} bp, and the largest {document['max_error_bp']:.2f} bp."
+    yield _table(
+        document["parameters"],
+        [
+            _Column("parameter", "name", str),
+            *(_Column(name, name, _digits(6)) for name in ("value", "start", "lower", "upper")),
+            _Column("play", "play", _digits(2)),
+            _Column("determined", "determined", lambda determined: "yes" if determined else "no"),
+            _Column("at bound", "at_bound", str),
+        ],
+    )
+    # These may be Black or normal vols, so they stay in the unit of the quotes.
+    yield _options(
+        document,
+        _Column("weight", "weight", _digits(3)),
+        _Column("market vol", "market_vol", _digits(6)),
+        _Column("model vol", "model_vol", _digits(6), always=True),
+        _Column("error bp", "error_bp", _signed, always=True),
+    )
