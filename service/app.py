@@ -18,6 +18,7 @@ from service.lanes import Lanes
 from service.metrics import Metrics
 from service.observer import Observer
 from service.openapi import DESCRIPTION, complete_spec
+from service.page import routes as page
 from service.problems import answer_errors
 from service.routes import fx_triangle, health, local_vol, pricing, quote_files, spreadsheets
 from service.security import Keys
@@ -32,6 +33,7 @@ _ROUTERS = (
     quote_files.router,
     spreadsheets.router,
     health.router,
+    page.router,
 )
 
 

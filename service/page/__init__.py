@@ -1,0 +1,1 @@
+"""The smile page: static files that call the public API."""

@@ -1,0 +1,65 @@
+// Draws a calibration's result.
+
+import { Chart } from "./chart.js";
+import { byId, option, table } from "./dom.js";
+import { fixed, labelOf, scaled, significant } from "./format.js";
+import { showNotices, warningsOf } from "./notices.js";
+
+const MOST_AT_ONCE = 24; // expiries
+const fitChart = new Chart(byId("fit-chart"), 300);
+const residualChart = new Chart(byId("residual-chart"), 300);
+const choice = byId("fit-expiry");
+
+const years = (expiry) => `${significant(expiry, 3)}y`;
+
+function drawCharts(residuals, expiries, normal) {
+  const shown = choice.value === "all" ? expiries : [Number(choice.value)];
+  const position = (row) => (normal ? row.strike - row.forward : row.strike / row.forward);
+  const rows = residuals.filter((row) => shown.includes(row.expiry)).sort((a, b) => position(a) - position(b));
+  const lines = (name, factor, style, detail) =>
+    shown.map((expiry, index) => ({
+      label: years(expiry),
+      detail: `${years(expiry)} ${detail}`,
+      colour: `hsl(${215 + (290 * index) / shown.length} 70% 40%)`,
+      style,
+      values: rows.map((row) => (row.expiry === expiry ? scaled(row[name], factor) : null)),
+    }));
+  const axis = { x: rows.map(position), xLabel: normal ? "Strike − forward" : "Strike / forward" };
+  const factor = normal ? 1 : 100;
+  fitChart.draw({
+    title: `${normal ? "Normal vol (price units)" : "Implied vol (%)"}: quotes as dots, model as lines`,
+    ...axis,
+    lines: [...lines("market_vol", factor, "dots", "quote"), ...lines("model_vol", factor, "sparse", "model")],
+  });
+  residualChart.draw({ title: "Model minus quote (bp)", ...axis, lines: lines("error_bp", 1, "dots", "error") });
+}
+
+const remarkOn = ({ at_bound, determined }) =>
+  [at_bound && `held by its ${at_bound.replace("_", " ")} bound`, !determined && "not pinned down by the quotes"].filter(Boolean).join("; ");
+
+/** `normal` says that the quotes are Bachelier vols. */
+export function drawFit(fit, fileName, normal) {
+  const { residuals } = fit;
+  const expiries = [...new Set(residuals.map((row) => row.expiry))].sort((a, b) => a - b);
+  const all = expiries.length <= MOST_AT_ONCE ? [option("all", "all expiries")] : [];
+  choice.replaceChildren(...all, ...expiries.map((expiry) => option(expiry, years(expiry))));
+  choice.onchange = () => drawCharts(residuals, expiries, normal);
+  choice.onchange();
+
+  byId("fit-summary").textContent = [
+    fileName,
+    `${residuals.length} quotes`,
+    `RMSE ${fixed(1e4 * fit.rmse, 1)} bp`,
+    `worst ${fixed(fit.max_error_bp, 1)} bp`,
+    `method ${labelOf(fit.method)}`,
+    fit.converged ? "converged" : "NOT converged",
+  ].join(" · ");
+  const reasons = residuals.filter((row) => row.reason);
+  showNotices(byId("fit-notices"), [
+    ...(fit.converged ? [] : [fit.stop_reason]),
+    ...warningsOf(fit),
+    ...reasons.map((row) => ({ ...row.reason, place: `${years(row.expiry)} at ${significant(row.strike, 5)}` })),
+  ]);
+  const rows = fit.parameters.map((row) => [row.name, significant(row.start), significant(row.value), remarkOn(row)]);
+  byId("fit-table").replaceChildren(table(["Parameter", "Start", "Fitted", "Remark"], rows));
+}

@@ -1,0 +1,47 @@
+// The requests that the form stands for, and the section that shows them.
+
+import { usesKey } from "./api.js";
+import { UPLOAD_PATH, readUpload } from "./calibration.js";
+import { byId, option } from "./dom.js";
+import { readParameters } from "./parameters.js";
+import { readSlice } from "./slice.js";
+import { asCurl, asPython } from "./snippets.js";
+
+export const PRICES = {
+  path: "v1/prices",
+  read: () => ({ ...readParameters(), compare: true, options: readSlice().options }),
+};
+export const PROJECTION = {
+  path: "v1/projections",
+  read: () => ({ ...readParameters(), expiry: readSlice().expiry }),
+};
+export const BENCHMARK = {
+  path: "v1/benchmarks",
+  job: true,
+  read: () => ({ ...readParameters(), paths: Number(byId("paths").value), options: readSlice().options }),
+};
+const CALIBRATION = { path: UPLOAD_PATH, job: true, read: () => readUpload().request, upload: readUpload };
+const ROUTES = [PRICES, PROJECTION, BENCHMARK, CALIBRATION];
+
+export function showRequest() {
+  const { path, job, read, upload } = ROUTES[byId("request-route").selectedIndex];
+  const write = byId("request-language").value === "curl" ? asCurl : asPython;
+  byId("copy").textContent = "Copy";
+  try {
+    byId("snippet").textContent = write({ url: new URL(path, location).href, body: read(), upload: upload?.(), job, keyed: usesKey() });
+  } catch (problem) {
+    byId("snippet").textContent = `# There is no request until the form is corrected: ${problem.errors?.[0]?.pointer ?? problem.message}`;
+  }
+}
+
+byId("request-route").append(...ROUTES.map(({ path }) => option(`/${path}`)));
+byId("copy").addEventListener("click", async () => {
+  try {
+    await navigator.clipboard.writeText(byId("snippet").textContent);
+    byId("copy").textContent = "Copied";
+  } catch {
+    // There is no clipboard over plain HTTP, other than on localhost.
+    getSelection().selectAllChildren(byId("snippet"));
+    byId("copy").textContent = "Selected: press Ctrl+C";
+  }
+});
