@@ -6,7 +6,11 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from starlette.requests import ClientDisconnect
+from starlette.types import Receive
+
 from hestondv.tasks import usable_cores
+from service.allowance import Allowance
 from service.limits import enforce
 from service.settings import Settings
 
@@ -33,17 +37,28 @@ class Lanes:
         prepare: Callable[[], Prepared],
         work: Callable[[Prepared], float],
         answer: Callable[[Prepared], Answer],
+        receive: Receive,
     ) -> Answer:
-        """Read a request, hold its work to the limit, and answer it. A cheap one changes thread only once."""
+        """Read a request, hold its work to the limit, and answer it. A cheap one changes thread only once.
+
+        A costly one is dropped if `receive` says that its caller has left, so that retries do not pile up.
+        """
+        allowance = Allowance(self._settings)
 
         def begin() -> tuple[Prepared, Answer | None]:
             prepared = prepare()
             cost = work(prepared)
             enforce(self._settings, "max_request_work", cost)
-            return prepared, answer(prepared) if cost <= _MOST_QUICK_WORK else None
+            return prepared, allowance.run(lambda: answer(prepared)) if cost <= _MOST_QUICK_WORK else None
 
-        prepared, answered = await self.quickly(begin)
-        return await self._run(self._costly, lambda: answer(prepared)) if answered is None else answered
+        try:
+            prepared, answered = await self.quickly(begin)
+            if answered is not None:
+                return answered
+            costly = self._run(self._costly, lambda: allowance.run(lambda: answer(prepared)))
+            return await _unless_caller_leaves(costly, receive)
+        finally:
+            allowance.is_abandoned = True
 
     def close(self) -> None:
         """Drop whatever has not started."""
@@ -53,3 +68,19 @@ class Lanes:
     @staticmethod
     def _run(pool: ThreadPoolExecutor, call: Callable[[], Answer]) -> asyncio.Future[Answer]:
         return asyncio.get_running_loop().run_in_executor(pool, contextvars.copy_context().run, call)
+
+
+async def _unless_caller_leaves(answer: asyncio.Future[Answer], receive: Receive) -> Answer:
+    async def leaving() -> None:
+        while (await receive())["type"] != "http.disconnect":
+            pass
+
+    left = asyncio.create_task(leaving())
+    try:
+        await asyncio.wait([answer, left], return_when=asyncio.FIRST_COMPLETED)
+        if not answer.done():
+            raise ClientDisconnect
+        return answer.result()
+    finally:
+        left.cancel()
+        answer.cancel()

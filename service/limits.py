@@ -13,14 +13,17 @@ _UNITS = {
     "max_knots": "knots",
     "max_assets": "assets",
     "max_request_work": "units of work",
+    "max_request_seconds": "seconds of computing",
 }
 
 
 def too_large(settings: Settings, limit: str, found: float | None = None, pointer: str = "") -> Problem:
     """The 413 that names a limit and its setting."""
-    detail = f"the limit is {getattr(settings, limit):,} {_UNITS[limit]} (HESTONDV_{limit.upper()})"
+    detail = f"the limit is {getattr(settings, limit):,.12g} {_UNITS[limit]} (HESTONDV_{limit.upper()})"
     if found is not None:
         detail += f", and this request has {found:,.0f}"
+    if limit.startswith("max_request"):
+        detail += "; split it by expiry, or ask for a quicker method or a looser tolerance"
     return Problem(413, limit, detail, errors=[FieldError(pointer, detail)])
 
 

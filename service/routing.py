@@ -62,7 +62,8 @@ class ComputeRoute(APIRoute):
 
         async def handle(request: Request) -> Response:
             answer = as_csv if tabular and wants_csv(request) else as_json
-            return await request.app.state.lanes.compute(await _reader(request, schema), work, answer)
+            read = await _reader(request, schema)
+            return await request.app.state.lanes.compute(read, work, answer, request.receive)
 
         return handle
 

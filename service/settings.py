@@ -27,6 +27,7 @@ class Settings(BaseSettings):
     max_knots: PositiveInt = 5_000
     max_assets: PositiveInt = 200
     max_request_work: PositiveInt = 5_000_000
+    max_request_seconds: PositiveFloat = 60.0
     max_in_flight: PositiveInt = 256
 
     @field_validator("api_keys")

@@ -52,6 +52,7 @@ async def value(request: Request, query: Annotated[ValueQuery, Query()]) -> str:
             lambda: parse(prices.PriceRequest, query.price_request(state.settings)),
             prices.work,
             lambda body: _number(query, prices.price(body)),
+            request.receive,
         )
     except InvalidRequest as error:
         raise InvalidRequest(*query.as_parameters(error.errors)) from None

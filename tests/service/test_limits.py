@@ -4,9 +4,11 @@ import threading
 
 import httpx
 import pytest
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
+from hestondv.interruption import checkpoint
+from hestondv.tasks import usable_cores
 from service.gate import Gate
 from service.lanes import Lanes
 from service.problems import Problem
@@ -107,15 +109,54 @@ def test_a_body_that_stalls_gives_up_its_place():
     assert refusal.value.status == 408
 
 
+async def staying():
+    await asyncio.Event().wait()
+
+
+def endless(_):
+    while True:
+        checkpoint()
+
+
+@pytest.mark.parametrize("work", [1, 1e5])
+def test_a_request_that_outruns_its_estimate_is_stopped(work):
+    lanes = Lanes(Settings(max_request_seconds=0.02))
+    with pytest.raises(
+        Problem, match=r"0\.02 seconds of computing \(HESTONDV_MAX_REQUEST_SECONDS\)"
+    ) as refusal:
+        asyncio.run(lanes.compute(dict, lambda _: work, endless, staying))
+    assert refusal.value.status == 413
+
+
+def test_callers_who_leave_free_the_costly_lane():
+    async def scenario():
+        lanes, started, gone = Lanes(Settings(max_request_seconds=1e6)), threading.Event(), asyncio.Event()
+
+        async def leaving():
+            await gone.wait()
+            return {"type": "http.disconnect"}
+
+        left = [
+            asyncio.create_task(lanes.compute(dict, lambda _: 1e5, lambda _: endless(started.set()), leaving))
+            for _ in range(usable_cores() + 3)
+        ]
+        await asyncio.to_thread(started.wait)
+        gone.set()
+        errors = await asyncio.gather(*left, return_exceptions=True)
+        return set(map(type, errors)), await lanes.compute(dict, lambda _: 1e5, lambda _: "next", staying)
+
+    assert asyncio.run(scenario()) == ({ClientDisconnect}, "next")
+
+
 def test_cheap_work_does_not_wait_behind_costly_work():
     async def scenario():
         lanes, release = Lanes(Settings()), threading.Event()
         costly = [
-            asyncio.create_task(lanes.compute(dict, lambda _: 1e5, lambda _: release.wait(60)))
+            asyncio.create_task(lanes.compute(dict, lambda _: 1e5, lambda _: release.wait(60), staying))
             for _ in range(50)
         ]
         await asyncio.sleep(0)
-        cheap = await lanes.compute(dict, lambda _: 1, lambda _: "answered")
+        cheap = await lanes.compute(dict, lambda _: 1, lambda _: "answered", staying)
         overtaken = not any(task.done() for task in costly)
         release.set()
         return cheap, overtaken, await asyncio.gather(*costly)
