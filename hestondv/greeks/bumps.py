@@ -17,6 +17,7 @@ _TWO_GROUPS = frozenset({"cross", "domestic_foreign"})
 _RATES = frozenset({"domestic_rate", "foreign_rate"})
 _VARIANCES = frozenset({"v0", "theta"})
 _VOLS = frozenset({"vol", "vols", "implied_vol"})
+_ADDED_VOLS = frozenset({"displacement_vol", "gaussian_vol"})
 
 # Prices carry about twelve digits, which these steps split between rounding and curvature.
 _RELATIVE_STEP = 2e-4
@@ -79,16 +80,17 @@ class Bumper:
         self.document: dict[str, Any] = model.model_dump(mode="json")
         self.leaves = list(leaves(self.document))
         self._levels = [leaf for leaf in self.leaves if leaf.is_vol_level()]
-        self.level = max((leaf.as_vol() for leaf in self._levels), default=0.0) or 0.01
+        vols = (leaf.as_vol() for leaf in self.leaves if leaf.name in _VARIANCES | _VOLS | _ADDED_VOLS)
+        self.level = max(vols, default=0.0) or 0.01
         self.level_step = _VOL_LEVEL_STEP * self.level
 
     def step(self, leaf: Leaf) -> float:
-        """A finite-difference step for a parameter, which stays usable where the parameter is zero."""
+        """The longest finite-difference step for a parameter, which stays usable where the parameter is zero."""
         if leaf.name in _VARIANCES:
             typical = 0.01 * self.level**2
         elif not _RATES.isdisjoint(leaf.path) and leaf.name == "vol":
             typical = 0.01
-        elif leaf.name in _VOLS or leaf.name in ("xi", "displacement_vol", "gaussian_vol"):
+        elif leaf.name in _VOLS | _ADDED_VOLS or leaf.name == "xi":
             typical = self.level if leaf.name == "xi" else 0.2 * self.level
         elif leaf.name == "skew" and self.document.get("units") == "absolute":
             typical = 0.1 / self.level

@@ -11,10 +11,17 @@ from hestondv._arrays import Floats
 from hestondv.greeks.bumps import Bumper, Leaf, Path
 from hestondv.greeks.repricing import Position, Repriced
 from hestondv.greeks.spot import from_integral, spot_greeks
+from hestondv.greeks.steps import Differences, with_fitting_steps
+from hestondv.methods.catalog import family_of
 from hestondv.models.catalog import Model
+from hestondv.models.swaption import SwaptionModel
 from hestondv.pricing.values import TIME_VALUE
 
-_EXPIRY_STEP = 1e-4
+_EXPIRY_STEP = (
+    1e-4  # of the expiry, or of a year if that is less, so that a knot a day earlier is not reached
+)
+# These methods cannot see a parameter that they have no formula for, and would call its sensitivity zero.
+_BLIND_OUTSIDE_THEIR_DOMAIN = frozenset({"expansion", "moment_matching"})
 
 
 class _Stencil(NamedTuple):
@@ -31,6 +38,12 @@ _FORWARD = _Stencil((0.25, 0.5, 0.75, 1), (-52 / 3, 38.0, -28.0, 22 / 3), (48.0,
 _BACKWARD = _Stencil((-0.25, -0.5, -0.75, -1), tuple(-weight for weight in _FORWARD.first), _FORWARD.second)
 
 
+def _can_price(position: Position, model: Model | None) -> bool:
+    if model is None or position.method not in _BLIND_OUTSIDE_THEIR_DOMAIN:
+        return model is not None
+    return family_of(model).unavailable(model, position.method) is None
+
+
 def _walk(
     position: Position,
     base: Repriced,
@@ -42,7 +55,7 @@ def _walk(
     """Reprice along the first stencil that stays within the model's domain."""
     for stencil in (_CENTRAL, _FORWARD, _BACKWARD):
         models = [moved(point * step) for point in stencil.points if point]
-        if not any(model is None for model in models):
+        if all(_can_price(position, model) for model in models):
             resolution, walked = base.resolution, []
             for model in filter(None, models):
                 there = replace(position, model=model)
@@ -55,27 +68,36 @@ def _walk(
 
 def theta(position: Position, base: Repriced) -> Floats:
     """From shorter expiries alone, because a curve or a parameter may change at the expiry itself."""
-    step = _EXPIRY_STEP * base.contracts.expiries
-    near, far = (
-        position.nearer(n * step).reprice(resolution=base.resolution).change_from(base) for n in (1, 2)
-    )
-    return (2 * near - 0.5 * far) / np.where(step > 0, step, math.nan)
+    step = _EXPIRY_STEP * np.minimum(base.contracts.expiries, 1.0)
+
+    def change(shifts: Floats) -> Floats:
+        there = position.nearer(shifts).reprice(resolution=base.resolution)
+        if not isinstance(position.model, SwaptionModel):
+            return there.change_from(base)
+        # The swap's start draws nearer too, and is where the annuity is discounted from.
+        starts, discounts = np.full(len(shifts), position.model.start), position.market.discounts
+        carry = discounts(starts - shifts) / discounts(starts) - 1
+        return there.change_from(base) + carry * there.prices()
+
+    return (2 * change(step) - 0.5 * change(2 * step)) / np.where(step > 0, step, math.nan)
 
 
-def vol_greeks(
-    position: Position, base: Repriced, bumper: Bumper, delta: Floats
-) -> tuple[Floats, Floats, Floats]:
+def vol_greeks(position: Position, base: Repriced, bumper: Bumper, delta: Floats) -> list[Floats]:
     """Vega, vanna and volga."""
-    step = bumper.level_step
-    outcome = _walk(position, base, bumper.level_moved, step, derivatives=from_integral(position))
-    if outcome is None:
-        missing = np.full(len(delta), math.nan)
-        return missing, np.full(delta.shape, math.nan), missing
-    stencil, walked = outcome
-    changes = np.array([repriced.change_from(base) for _, repriced in walked])
-    deltas = np.array([spot_greeks(there, repriced)[0] - delta for there, repriced in walked])
-    first, second = stencil.first[: len(walked)], stencil.second[: len(walked)]
-    return first @ changes / step, np.tensordot(first, deltas, 1) / step, second @ changes / step**2
+
+    def differences(step: float) -> Differences:
+        outcome = _walk(position, base, bumper.level_moved, step, derivatives=from_integral(position))
+        if outcome is None:
+            missing = np.full(len(delta), math.nan)
+            return (missing, np.full(delta.shape, math.nan), missing), ()
+        stencil, walked = outcome
+        changes = np.array([repriced.change_from(base) for _, repriced in walked])
+        deltas = np.array([spot_greeks(there, repriced)[0] - delta for there, repriced in walked])
+        first, second = stencil.first[: len(walked)], stencil.second[: len(walked)]
+        greeks = first @ changes / step, np.tensordot(first, deltas, 1) / step, second @ changes / step**2
+        return greeks, [repriced for _, repriced in walked]
+
+    return with_fitting_steps(base, bumper.level_step, differences)
 
 
 def sensitivities(position: Position, base: Repriced, bumper: Bumper) -> dict[Path, Floats]:
@@ -94,17 +116,18 @@ def sensitivities(position: Position, base: Repriced, bumper: Bumper) -> dict[Pa
 
 def _is_idle(leaf: Leaf, position: Position) -> bool:
     """Whether it starts after every expiry, or is a correlation with a rate that the model does not have."""
-    absent = [
-        side for side in ("domestic", "foreign") if getattr(position.model, f"{side}_rate", True) is None
-    ]
+    model = getattr(position.model, "source", position.model)
+    absent = [side for side in ("domestic", "foreign") if getattr(model, f"{side}_rate", True) is None]
     return leaf.begins >= position.contracts.expiries.max() or any(side in leaf.name for side in absent)
 
 
 def _sensitivity(position: Position, base: Repriced, bumper: Bumper, leaf: Leaf) -> Floats:
-    step = bumper.step(leaf)
-    outcome = _walk(position, base, lambda shift: bumper.moved(leaf, shift), step)
-    if outcome is None:
-        return np.full(len(base.values), math.nan)
-    stencil, walked = outcome
-    changes = np.array([repriced.change_from(base) for _, repriced in walked])
-    return stencil.first[: len(walked)] @ changes / step
+    def differences(step: float) -> Differences:
+        outcome = _walk(position, base, lambda shift: bumper.moved(leaf, shift), step)
+        if outcome is None:
+            return [np.full(len(base.values), math.nan)], ()
+        stencil, walked = outcome
+        changes = np.array([repriced.change_from(base) for _, repriced in walked])
+        return [stencil.first[: len(walked)] @ changes / step], [repriced for _, repriced in walked]
+
+    return with_fitting_steps(base, bumper.step(leaf), differences)[0]

@@ -19,7 +19,7 @@ from hestondv.models.catalog import Model
 _NO_DERIVATIVE = Notice(
     code="no_derivative",
     detail="a null has no derivative here: the option has expired, the price has a kink or could not be "
-    "computed, or no move of that parameter leaves a valid model",
+    "computed, or no move of that parameter leaves a valid model that this method can price",
 )
 
 

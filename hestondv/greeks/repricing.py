@@ -23,6 +23,10 @@ class Repriced(NamedTuple):
     values: Floats
     resolution: Any
 
+    def prices(self) -> Floats:
+        """Discounted prices."""
+        return self.contracts.discounts * (self.contracts.intrinsic() + self.values[:, TIME_VALUE])
+
     def change_from(self, base: "Repriced") -> Floats:
         """The change in price. Its two parts are kept apart, so that an unmoved intrinsic value adds no noise."""
         own, other = self.contracts, base.contracts

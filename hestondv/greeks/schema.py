@@ -12,8 +12,8 @@ class Greeks(Frozen):
     gamma: float | tuple[float | None, ...] | None
     """∂²price/∂spot², per price unit. Where `spot` is a list, each asset's own second derivative."""
     theta: float | None
-    """−∂price/∂expiry, per year, as expiry and delivery draw nearer. Spot is fixed, and so are the curves and
-    parameters as functions of the time from today."""
+    """−∂price/∂expiry, per year, as expiry and delivery, or a swap's start, draw nearer. Spot is fixed, and so are
+    the curves and parameters as functions of the time from today."""
     rho_domestic: float | None
     """∂price/∂rate for a parallel shift of the domestic zero rates, with spot fixed. Divide by 10,000 for 1 bp."""
     rho_foreign: float | None

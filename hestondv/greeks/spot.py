@@ -6,11 +6,14 @@ import numpy as np
 
 from hestondv._arrays import Floats
 from hestondv.greeks.repricing import Position, Repriced
+from hestondv.greeks.steps import Differences, with_fitting_steps
 from hestondv.methods.catalog import family_of
+from hestondv.models.swaption import SwaptionModel
 from hestondv.pricing.values import DENSITY, SLOPE, TIME_VALUE
 
 _SPOT_STEP = 3e-4
 _RATE_STEP = 1e-6
+_TYPICAL_RATE = 0.03  # a swap's forward rate that is near zero says nothing of how far it moves
 
 
 def from_integral(position: Position) -> bool:
@@ -54,30 +57,33 @@ def _from_strike_derivatives(position: Position, base: Repriced) -> tuple[Floats
 
 def _by_bumping(position: Position, base: Repriced, spot: float, asset: int | None) -> tuple[Floats, Floats]:
     spots = np.atleast_1d(position.market.spot)
-    # A small part of the narrowest smile's width, which is about the time value at the money.
-    shortest = base.contracts.expiries[base.contracts.expiries > 0].min(initial=1.0)
-    step = _SPOT_STEP * (abs(spot) or np.abs(spots).max() or 1.0) * max(shortest, 1e-6) ** 0.5
-    changes = []
-    for shift in (step, -step):
+    kinked = (base.values[:, TIME_VALUE] == 0) & (base.contracts.strikes == base.contracts.forwards)
+
+    def reprice(shift: float) -> Repriced:
         moved = spots + shift * (np.arange(len(spots)) == (asset or 0))
         market = position.market.model_copy(
             update={"spot": moved.item() if asset is None else tuple(moved.tolist())}
         )
-        changes.append(replace(position, market=market).reprice(resolution=base.resolution).change_from(base))
-    kinked = (base.values[:, TIME_VALUE] == 0) & (base.contracts.strikes == base.contracts.forwards)
-    up, down = np.where(kinked, np.nan, changes)
-    return (up - down) / (2 * step), (up + down) / step**2
+        return replace(position, market=market).reprice(resolution=base.resolution)
+
+    def differences(step: float) -> Differences:
+        walked = [reprice(step), reprice(-step)]
+        up, down = np.where(kinked, np.nan, [there.change_from(base) for there in walked])
+        return ((up - down) / (2 * step), (up + down) / step**2), walked
+
+    passes_zero = getattr(position.model, "units", None) == "absolute"
+    scale = max(abs(spot), _TYPICAL_RATE) if passes_zero else spot
+    delta, gamma = with_fitting_steps(base, _SPOT_STEP * scale, differences)
+    return delta, gamma
 
 
 def rhos(position: Position, base: Repriced, delta: Floats) -> tuple[Floats, Floats]:
     """Derivatives in a parallel shift of the domestic and of the foreign zero rates."""
-    if from_integral(
-        position
-    ):  # the curves reach the price through the forward and the discount factor alone
-        contracts, times = base.contracts, position.deliveries
-        prices = contracts.discounts * (contracts.intrinsic() + base.values[:, TIME_VALUE])
+    if from_integral(position):
+        # The curves reach the price through the forward and the discount factor alone.
+        times = position.deliveries
         through_forward = np.where(times > 0, times * position.market.spot * delta, 0.0)
-        return through_forward - times * prices, 0.0 - through_forward
+        return through_forward - times * base.prices(), 0.0 - through_forward
 
     def derivative(curve: str) -> Floats:
         markets = [
@@ -88,4 +94,5 @@ def rhos(position: Position, base: Repriced, delta: Floats) -> tuple[Floats, Flo
         )
         return up.change_from(down) / (2 * _RATE_STEP)
 
-    return derivative("domestic"), derivative("foreign")
+    has_no_foreign_curve = isinstance(position.model, SwaptionModel)
+    return derivative("domestic"), np.zeros(len(delta)) if has_no_foreign_curve else derivative("foreign")

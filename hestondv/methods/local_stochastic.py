@@ -116,5 +116,6 @@ FAMILY = Family[LocalStochasticModel](
     targets=("heston_dv", "heston"),
     project=_project,
     underlying=_underlying,
+    spot_response=lambda model: "other" if any(quote.strike for quote in model.quotes or ()) else "scales",
     work=_work,
 )
