@@ -8,9 +8,9 @@ from fastapi import Request, Response, params
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
-from hestondv.errors import parse
+from hestondv.errors import FieldError, parse
 from service.bodies import decode
-from service.problems import Problem
+from service.problems import Problem, unprocessable
 from service.tables import csv_response, offers_csv, wants_csv
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
@@ -34,6 +34,21 @@ def costs(work: Callable[[Any], float]) -> Callable[[Endpoint], Endpoint]:
 def _json_schema_of(route: APIRoute) -> Any:
     body = route.body_field
     return None if body is None or isinstance(body.field_info, params.Form) else body.field_info.annotation
+
+
+def _query_names(route: APIRoute) -> set[str]:
+    names = set()
+    for field in route.dependant.query_params:
+        names |= set(getattr(field.field_info.annotation, "model_fields", [field.alias]))
+    return names
+
+
+def _refuse_other_parameters(request: Request, names: set[str]) -> None:
+    """FastAPI ignores them, so `/v1/prices?method=heston` would silently price by another method."""
+    if request.scope["query_string"] and (unknown := sorted(request.query_params.keys() - names)):
+        remedy = "check its spelling" if names else "this route takes none, and any settings go in the body"
+        pointers = (name.replace("~", "~0").replace("/", "~1") for name in unknown)
+        raise unprocessable([FieldError(f"/{at}", f"unknown query parameter; {remedy}") for at in pointers])
 
 
 async def _reader(request: Request, schema: type[BaseModel]) -> Callable[[], BaseModel]:
@@ -61,6 +76,7 @@ class ComputeRoute(APIRoute):
             return csv_response(self.endpoint(request).model_dump(mode="json"))
 
         async def handle(request: Request) -> Response:
+            _refuse_other_parameters(request, set())
             answer = as_csv if tabular and wants_csv(request) else as_json
             read = await _reader(request, schema)
             return await request.app.state.lanes.compute(read, work, answer, request.receive)
@@ -89,9 +105,10 @@ class JsonRoute(APIRoute):
 
     def get_route_handler(self) -> Handler:
         schema, tabular = _json_schema_of(self), offers_csv(self.responses)
-        usual = super().get_route_handler()
+        usual, query_names = super().get_route_handler(), _query_names(self)
 
         async def handle(request: Request) -> Response:
+            _refuse_other_parameters(request, query_names)
             lanes = request.app.state.lanes
             if schema is not None:
                 model = await lanes.quickly(await _reader(request, schema))
