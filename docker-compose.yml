@@ -83,12 +83,13 @@ services:
     <<: *gpu
     profiles: [cluster]
     # One worker for each GPU. If any exits, the container restarts them all.
+    # Dask would allow each only one core's share of the memory, which CUDA's libraries alone can fill.
     command:
       - bash
       - -c
       - |
         for gpu in $$(nvidia-smi --query-gpu=uuid --format=csv,noheader); do
-          CUDA_VISIBLE_DEVICES=$$gpu dask worker tcp://scheduler:8786 --nthreads 1 --no-dashboard &
+          CUDA_VISIBLE_DEVICES=$$gpu dask worker tcp://scheduler:8786 --nthreads 1 --memory-limit 0 --no-dashboard &
         done
         wait -n
     healthcheck: {disable: true}

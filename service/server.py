@@ -1,13 +1,16 @@
 """Runs the app under uvicorn, in one process or several."""
 
+import difflib
 import ipaddress
 import os
 import signal
 import socket
 import tempfile
 import threading
+from collections.abc import Iterable
 from typing import TypeVar
 
+import structlog
 import uvicorn
 from pydantic import ValidationError
 from pydantic_settings import BaseSettings
@@ -21,6 +24,7 @@ from service.warmup import THREAD_NAME
 AnySettings = TypeVar("AnySettings", bound=BaseSettings)
 
 _DRAIN_SECONDS = 20
+_PREFIX = "HESTONDV_"
 
 
 class CannotServe(Exception):
@@ -33,6 +37,8 @@ def run(host: str, port: int, workers: int) -> int:
     _read(JobSettings)
     check_exposure(host, settings)
     configure_logging(settings.log_level)
+    for name, meant in misspelt_settings(os.environ).items():
+        structlog.get_logger().warning("setting_ignored", name=name, did_you_mean=meant)
     # The matrices are small, and idle BLAS threads spin on cores that requests need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     config = uvicorn.Config(
@@ -61,6 +67,17 @@ def check_exposure(host: str, settings: Settings) -> None:
             f"anyone who can reach {host or 'this machine'} could use the service: set HESTONDV_API_KEYS, "
             "or HESTONDV_ALLOW_ANONYMOUS=true if something else keeps strangers out"
         )
+
+
+def misspelt_settings(names: Iterable[str]) -> dict[str, str]:
+    """Variables that are nearly a setting that is unset. Other unknown names may be Kubernetes's or a client's."""
+    given = {name.upper().removeprefix(_PREFIX) for name in names if name.upper().startswith(_PREFIX)}
+    known = {name.upper() for name in Settings.model_fields | JobSettings.model_fields}
+    return {
+        _PREFIX + name: _PREFIX + meant
+        for name in sorted(given - known)
+        for meant in difflib.get_close_matches(name, known - given, n=1, cutoff=0.8)
+    }
 
 
 def _is_loopback(host: str) -> bool:

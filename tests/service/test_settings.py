@@ -1,6 +1,7 @@
 import re
 
 from service.jobs.settings import JobSettings
+from service.server import misspelt_settings
 from service.settings import Settings
 from tests.support.server import ROOT
 
@@ -13,3 +14,18 @@ def test_the_manual_lists_each_setting_and_each_limit_with_its_default():
     for name, field in fields.items():
         if name.startswith("max_"):
             assert f"| `HESTONDV_{name.upper()}` | {field.default:,.0f} |" in manual
+
+
+def test_a_misspelt_setting_is_noticed():
+    names = [
+        "HESTONDV_API_KEY",
+        "HESTONDV_DATABASE_URI",
+        "HESTONDV_MAX_KNOTS",
+        "HESTONDV_SERVICE_PORT",
+        "PATH",
+    ]
+    assert misspelt_settings(names) == {
+        "HESTONDV_API_KEY": "HESTONDV_API_KEYS",
+        "HESTONDV_DATABASE_URI": "HESTONDV_DATABASE_URL",
+    }
+    assert misspelt_settings(["HESTONDV_API_KEY", "HESTONDV_API_KEYS"]) == {}
