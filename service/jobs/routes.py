@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from hestondv.calibration.calibrate import CalibrationRequest
 from hestondv.errors import FieldError
 from hestondv.simulation.benchmark import BenchmarkRequest
+from service.allowance import Allowance
 from service.examples import openapi_examples
 from service.jobs.catalog import BENCHMARK, CALIBRATION
 from service.jobs.database import StoreError
@@ -28,7 +29,13 @@ from service.tables import TABULAR
 Value = TypeVar("Value")
 Responses = dict[int | str, dict[str, Any]]
 
-JobId = Annotated[str, Path(description="The `id` that submitting the job returned.", examples=["0" * 32])]
+JobId = Annotated[
+    str,
+    Path(
+        description="The `id` that submitting the job returned.",
+        openapi_examples={"id": {"summary": "Replace this with your job's id", "value": "0" * 32}},
+    ),
+]
 IdempotencyKey = Annotated[
     str | None,
     Header(
@@ -59,8 +66,9 @@ async def submit_job(
 ) -> Response:
     """Answer 202 with a new job. For a route with `status_code=202, responses=SUBMITTED`."""
     jobs = _jobs(request)
+    allowance = Allowance(request.app.state.settings)  # checking a strike that is given as a delta prices it
     try:
-        row = await _ask(jobs, lambda: jobs.submit(kind, body, owner, idempotency_key))
+        row = await _ask(jobs, lambda: allowance.run(lambda: jobs.submit(kind, body, owner, idempotency_key)))
     except TooMuchWork as error:
         raise Problem(413, error.limit, str(error), errors=[FieldError("", str(error))]) from None
     except QueueFull:

@@ -95,3 +95,14 @@ def test_swagger_ui_loads_nothing_from_elsewhere(api):
     assets = re.findall(r'(?:src|href)="([^"]+)"', page)
     assert len(assets) == 3
     assert all(api.get(asset).status_code == 200 for asset in assets)
+
+
+def test_swagger_ui_can_fill_in_every_required_parameter():
+    """It does not read JSON Schema's `examples`, and will not send a request with such a box empty."""
+    empty = [
+        f"{path} {parameter['name']}"
+        for _, path, operation in OPERATIONS
+        for parameter in operation.get("parameters", ())
+        if parameter.get("required") and "examples" not in parameter and "example" not in parameter["schema"]
+    ]
+    assert empty == []
