@@ -58,7 +58,7 @@ class Plan:
 
         def cost(pair: tuple[int, int]) -> tuple[bool, int]:
             grid = make_grid(self.expiries, (), *pair)
-            return (grid.steps_until(self.expiries) < needed).any(), grid.counts.sum()
+            return bool((grid.steps_until(self.expiries) < needed).any()), int(grid.counts.sum())
 
         if request.min_steps:
             return settings(request.min_steps)

@@ -7,14 +7,14 @@ import numpy as np
 
 from hestondv._arrays import Flags, Floats
 from hestondv.errors import InvalidRequest
-from hestondv.methods.catalog import family_of, methods_of
-from hestondv.methods.family import Controls, Method, Valuation
-from hestondv.methods.valuation import value
+from hestondv.methods.catalog import methods_of
+from hestondv.methods.family import Controls, Method
 from hestondv.models.base import BASIS_POINT, Notice
+from hestondv.operations.comparison import approximations
 from hestondv.operations.contracts import echo
-from hestondv.operations.quoting import Quoted, nullable, quote
+from hestondv.operations.evaluation import evaluate
+from hestondv.operations.quoting import Quoted, nullable
 from hestondv.operations.units import unit_warnings
-from hestondv.pricing.values import COLUMNS, TIME_VALUE
 from hestondv.simulation.estimates import Estimates, estimate, scatter_error
 from hestondv.simulation.plan import MOST_DEFAULT_STEPS, Plan
 from hestondv.simulation.readings import Readings, read
@@ -74,32 +74,17 @@ def _by_option(columns: dict[str, Floats]) -> list[dict[str, Any]]:
 
 
 def _analytic(plan: Plan, method: Method, simulated: Quoted, warnings: list[Notice]) -> list[dict[str, Any]]:
-    request, contracts = plan.request, plan.contracts
+    request = plan.request
     try:
-        valuation = value(request.model, request.market, contracts, method, Controls())
+        outcome = evaluate(request.model, request.market, plan.contracts, method, Controls())
     except InvalidRequest as refusal:  # one method's limits must not cost the whole simulation
-        options, reason = range(len(request.options)), Notice(code="not_computed", detail=str(refusal))
-        valuation = Valuation(
-            np.full((len(options), COLUMNS), np.nan), failures=dict.fromkeys(options, reason)
+        reason = Notice(code="not_computed", detail=str(refusal))
+        return [{"price": None, "implied_vol": None, "error_bp": None, "reason": reason}] * len(
+            request.options
         )
     if method == "exact":  # an approximation's caveats add nothing to its measured error
-        warnings += [
-            note.model_copy(update={"detail": f"by exact: {note.detail}"}) for note in valuation.warnings
-        ]
-    signed = family_of(request.model).signed(request.model)
-    quoted = quote(contracts, valuation.values[:, TIME_VALUE], valuation.failures, signed=signed)
-    columns = {
-        "price": quoted.prices,
-        "implied_vol": quoted.black_vols,
-        "error_bp": (quoted.black_vols - simulated.black_vols) / BASIS_POINT,
-    }
-    if quoted.normal_vols is not None and simulated.normal_vols is not None:
-        columns["normal_vol"] = quoted.normal_vols
-        columns["normal_error_bp"] = (quoted.normal_vols - simulated.normal_vols) / BASIS_POINT
-    return [
-        numbers | {"reason": quoted.reasons.get(index) or simulated.reasons.get(index)}
-        for index, numbers in enumerate(_by_option(columns))
-    ]
+        warnings += outcome.warnings_by(method)
+    return [dict(entry) for entry in approximations(outcome.quoted, simulated)]
 
 
 def _martingale_checks(plan: Plan, estimates: Estimates) -> Iterator[MartingaleCheck]:

@@ -118,7 +118,7 @@ def test_strong_correlations_leave_no_first_order_bias():
         "correlations": {"asset_domestic": -0.5, "variance_domestic": 0.45},
     }
     assert_vols(
-        simulate(model, smile(5, [0.71, 1.0, 1.4]), steps_per_year=8, paths=2**18), largest_error_bp=0.3
+        simulate(model, smile(5, [0.71, 1.0, 1.4]), steps_per_year=8, paths=2**20), largest_error_bp=0.3
     )
 
 

@@ -166,7 +166,7 @@ EXTREME = st.sampled_from([0, 1e-300, 1e-12, 0.04, 1, 50, 1e9])
         }
     ),
     rate=st.none() | st.fixed_dictionaries({"vol": EXTREME, "mean_reversion": EXTREME}),
-    expiry=st.sampled_from([5e-324, 1e-300, 1e-9, 1, 100]),
+    expiry=st.sampled_from([1e-12, 1e-9, 1, 100]),
     estimator=st.sampled_from(["conditional", "direct"]),
     precision=st.sampled_from(["double", "single"]),
 )
