@@ -1,6 +1,5 @@
 """The service's answers as the library's own types, whatever a later server has added to them."""
 
-from collections.abc import Mapping
 from datetime import datetime
 from functools import reduce
 from operator import getitem
@@ -43,19 +42,15 @@ def typed(schema: type[Result], document: Document) -> Result:
         return schema.model_validate(document, extra="ignore")
     except ValidationError as error:
         faults = error.errors(include_url=False)
-    if not all(map(_is_unknown_key, faults)):
+    unknown = [fault["loc"] for fault in faults if fault["loc"][-1:] == ("[key]",)]
+    if not unknown:
         cause = InvalidRequest(*field_errors(faults, document)[:3])
         detail = f"this version of hestondv cannot read the server's answer, so upgrade it: {cause}"
         raise ServiceError("unexpected_response", detail)
-    for fault in faults:
-        *parents, key, _ = fault["loc"]
+    for *parents, key, _ in unknown:
         node: Any = document
         del reduce(getitem, parents, node)[key]
     return typed(schema, document)
-
-
-def _is_unknown_key(fault: Mapping[str, Any]) -> bool:
-    return fault["type"] == "literal_error" and fault["loc"][-1] == "[key]"
 
 
 def typed_job(document: Document) -> Job[Any]:

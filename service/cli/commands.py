@@ -34,9 +34,7 @@ def price(
     request: RequestFile,
     method: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME", help="Replace the request's: auto, exact, heston_dv, heston or expansion."
-        ),
+        typer.Option(metavar="NAME", help="Replace the request's method, such as with exact or heston_dv."),
     ] = None,
     greeks: Annotated[bool, typer.Option("--greeks", help="Add the Greeks.")] = False,
     compare: Annotated[

@@ -36,7 +36,7 @@ def _table(rows: Sequence[tabular.Row], columns: Sequence[_Column]) -> str:
             shown.append(
                 (heading, _points_aligned(["-" if value is None else write(value) for value in values]))
             )
-    return aligned(shown, left=("id", "type", "parameter", "at bound", "determined"))
+    return aligned(shown, left=("id", "quoted", "at", "type", "parameter", "at bound", "determined"))
 
 
 def _points_aligned(cells: list[str]) -> list[str]:
@@ -53,6 +53,8 @@ def _options(document: Document, *columns: _Column) -> str:
     terms = (
         _Column("row", "row", str),
         _Column("id", "id", str),
+        _Column("quoted", "quoted_as.expiry", str),
+        _Column("at", "quoted_as.strike", str),
         _Column("expiry", "expiry", _digits(6)),
         _Column("strike", "strike", _digits(7)),
         _Column("type", "type", str),
