@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import exprel
+import scipy
 
 from gpu_kernels.reference.drivers import NormalShock
 from gpu_kernels.reference.path import Values
@@ -20,7 +20,7 @@ _DRIFTLESS_ROOT = {  # dz = √z dB over a unit of time
 def displaced_move(noise: Values, variance: Values, skew: Values) -> Values:
     """The move of dS = (1 + skew·(S − S₀)) dN from S₀, given N's move and its variance. It is exact."""
     exponent = noise - 0.5 * skew * variance
-    return exponent * exprel(skew * exponent)
+    return exponent * scipy.special.exprel(skew * exponent)
 
 
 class CevMove(NamedTuple):

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from gpu_kernels.reference.path import Sampler, Values
 
@@ -14,7 +14,7 @@ class NormalShock(NamedTuple):
     normal: Values
 
     def above(self, paths: Values) -> Values:
-        return ndtr(-self.normal[paths])
+        return scipy.special.ndtr(-self.normal[paths])
 
 
 def draw_drivers(constants: Any, step: Any, sampler: Sampler) -> tuple[Values, Values]:

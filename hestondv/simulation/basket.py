@@ -86,6 +86,8 @@ class BasketSimulator:
         The bias is in proportion to the step, and is largest for a spread whose legs nearly cancel.
         """
         table, size = self._table, len(self._order)
+        if not table.xis.any():
+            return np.ones_like(expiries)
         grid = make_grid(expiries, self.knots, 0, 1)
         pieces, vols = np.searchsorted(table.ends, grid.ends), self._typical_vols(grid)
         amounts = self._amounts(expiries[-1:])[0]

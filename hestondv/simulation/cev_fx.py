@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaincc
+import scipy
 
 from gpu_kernels.program import Tables
 from hestondv._arrays import Floats
@@ -24,7 +24,7 @@ def cev_steps_needed(ends: Floats, vols: Floats, exponents: Floats, expiries: Fl
     accrued = np.append(0.0, np.cumsum(vols[:-1] ** 2 * np.diff(begins)))
     variances = accrued[rows] + vols[rows] ** 2 * (expiries - begins[rows])
     gaps = np.maximum(np.maximum.accumulate(1 - exponents)[rows], 1e-6)
-    absorbed = gammaincc(0.5 / gaps, 0.5 / (gaps**2 * variances + 1e-100))
+    absorbed = scipy.special.gammaincc(0.5 / gaps, 0.5 / (gaps**2 * variances + 1e-100))
     return expiries * np.maximum.accumulate(vols**2)[rows] * gaps * (120 + 8000 * gaps**4 * absorbed)
 
 
