@@ -42,20 +42,9 @@ def show_default_price():
 
 
 def show_biases():
-    cases = reference_cases()
-    smiles = {
-        f"{name} 5y": (cases[name, 5].model, cases[name, 5].spots, 5, cases[name, 5].column("strike"))
-        for name in ("heston_basket", "spread", "spread_hard")
-    }
-    legs = [
-        {"weight": weight, "v0": 0.04, "kappa": 0.5, "theta": 0.04, "xi": xi, "rho": -0.7}
-        for weight, xi in ((1, 1.0), (-1, 0.8))
-    ]
-    model = basket(legs, assets=0.8, variances=0.7, cross=-0.55)
-    smiles["variances at zero 2y"] = (model, [1, 1], 2, np.linspace(-0.2, 0.2, 5))
-    for name, smile in smiles.items():
-        result = references.simulate(*smile, paths=PATHS, estimate_bias=True)
-        show(name, result.steps, field(result, "bias_bp"), field(result, "bias_std_error_bp"))
+    for name in ("heston_basket", "spread", "spread_hard"):
+        result = references.compare_basket(reference_cases()[name, 5], paths=PATHS, estimate_bias=True).result
+        show(f"{name} 5y", result.steps, field(result, "bias_bp"), field(result, "bias_std_error_bp"))
 
 
 def main():

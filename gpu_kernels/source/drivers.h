@@ -3,10 +3,13 @@
 // A GPU keeps a small model in registers only if its loops are unrolled. A large one would never finish compiling.
 #if defined(__CUDACC__) && DRIVERS <= 12
 #define EACH_MEMBER UNROLL for
-#define DRAWS_USED(constants, regime, driver) DRAWS
+constexpr bool UNROLLED = true;
+#elif defined(__CUDACC__)
+#define EACH_MEMBER _Pragma("unroll 1") for
+constexpr bool UNROLLED = false;
 #else
 #define EACH_MEMBER for
-#define DRAWS_USED(constants, regime, driver) int(constants.draws_used[regime][driver])
+constexpr bool UNROLLED = false;
 #endif
 
 struct Drivers {
@@ -18,7 +21,7 @@ struct Drivers {
     }
 
     INLINE Real normal(const Constants& constants, int driver) const {
-        const int used = DRAWS_USED(constants, regime, driver);
+        const int used = UNROLLED ? DRAWS : int(constants.draws_used[regime][driver]);
         Real sum = 0.0f;
         EACH_MEMBER (int draw = 0; draw < used; ++draw) sum += constants.root[regime][driver][draw] * draws[draw];
         return sum;
