@@ -14,6 +14,10 @@ _PLAIN_WORDS = {
     "finite_number": "must be a finite number, not NaN or infinity",
     "float_type": "must be a number",
     "tuple_type": "must be a list",
+    "dict_type": "must be an object",
+    "too_short": "is too short: give at least {min_length}",
+    "too_long": "is too long: give at most {max_length}",
+    "union_tag_invalid": "must be one of {expected_tags}",
     "model_type": "must be an object",
     "model_attributes_type": "must be an object",
     "union_tag_not_found": "this field is required",
@@ -68,7 +72,9 @@ def field_errors(errors: Iterable[Mapping[str, Any]], document: Any) -> list[Fie
         pointer = _pointer(error["loc"], document) + context.get("at", "")
         if kind.startswith("union_tag") and context.get("discriminator") == "'type'":
             pointer += "/type"
-        detail = _PLAIN_WORDS.get(kind) or error["msg"].replace("Input should be", "must be")
+        detail = _PLAIN_WORDS.get(kind, "").format_map(context) or error["msg"].replace(
+            "Input should be", "must be"
+        )
         faults.append(FieldError(pointer, detail))
     return list(dict.fromkeys(faults))
 

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from hestondv.interruption import checkpoint
 from hestondv.market.market import Market
 from hestondv.methods.family import Controls, Family, Method, Smile, Target, Valuation
 from hestondv.methods.projected import value_projections
@@ -40,15 +41,15 @@ def _exact(model: HestonWithRates, market: Market, smiles: Sequence[Smile], cont
             model, market, smiles, controls._replace(resolution=None), displaced=True
         ).values
         return Valuation(values, resolution=controls.resolution)
-    answers = [
-        value_hybrid_smile(
-            table, *smile, tolerance=controls.tolerance, derivatives=controls.derivatives, resolution=grids
+    rows, resolution = [], []
+    for smile, given in zip(smiles, controls.resolution or [None] * len(smiles), strict=True):
+        checkpoint()
+        values, grids = value_hybrid_smile(
+            table, *smile, tolerance=controls.tolerance, derivatives=controls.derivatives, resolution=given
         )
-        for smile, grids in zip(smiles, controls.resolution or [None] * len(smiles), strict=True)
-    ]
-    return Valuation(
-        np.concatenate([values for values, _ in answers]), resolution=[grids for _, grids in answers]
-    )
+        rows.append(values)
+        resolution.append(grids)
+    return Valuation(np.concatenate(rows), resolution=resolution)
 
 
 def _work(model: HestonWithRates, method: Method) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from hestondv.interruption import checkpoint
 from hestondv.market.market import Market
 from hestondv.methods.family import Controls, ModelT, Pricer, Smile, Target, Valuation
 from hestondv.pricing.fourier import value_smile
@@ -15,11 +16,15 @@ def value_projections(
 ) -> Valuation:
     """Value smiles, given a function from an expiry and a number of steps to that expiry's projection."""
     steps = controls.resolution or [controls.projection_steps] * len(smiles)
-    projections = [project(smile.expiry, count) for smile, count in zip(smiles, steps, strict=True)]
-    values = [
-        value_smile(projected.target, *smile, absolute=projected.absolute, derivatives=controls.derivatives)
-        for projected, smile in zip(projections, smiles, strict=True)
-    ]
+    projections, values = [], []
+    for smile, count in zip(smiles, steps, strict=True):
+        checkpoint()
+        projections.append(projected := project(smile.expiry, count))
+        values.append(
+            value_smile(
+                projected.target, *smile, absolute=projected.absolute, derivatives=controls.derivatives
+            )
+        )
     warnings = dict.fromkeys(warning for projected in projections for warning in projected.warnings)
     chosen = [projected.steps or count for projected, count in zip(projections, steps, strict=True)]
     return Valuation(np.concatenate(values), list(warnings), resolution=chosen)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hestondv._arrays import Flags, Floats, Integers
+from hestondv.interruption import checkpoint
 from hestondv.market.market import Market
 from hestondv.methods.catalog import family_of
 from hestondv.methods.family import Controls, Method, Smile, Valuation
@@ -49,6 +50,7 @@ def value(
     model: Model, market: Market, contracts: Contracts, method: Method, controls: Controls
 ) -> Valuation:
     """Value contracts. Rows and failures follow the contracts' order, and an expired option's row is zero."""
+    checkpoint()
     smiles, order = contracts.smiles()
     values = np.zeros((len(contracts.strikes), COLUMNS))
     if not smiles:

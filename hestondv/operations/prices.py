@@ -26,7 +26,7 @@ _DELTA_SEARCH_PASSES = 8
 class PriceRequest(OptionsRequest):
     """Options to price under one model."""
 
-    method: Method | Literal["auto"] = "auto"
+    method: Literal["auto", Method] = "auto"
     """`auto` is the most accurate deterministic method that the model has."""
     greeks: Switch = False
     """Whether to add `greeks` and `sensitivities` to each result."""
@@ -146,5 +146,7 @@ def work(request: PriceRequest) -> float:
     per_smile = passes * family.work(model, method)
     if request.compare:
         per_smile += sum(family.work(model, other) for other in methods_of(model) if other != method)
+    if method == "exact" or request.compare:
+        per_smile *= max(DEFAULT_TOLERANCE / request.tolerance, 1) ** 0.35  # as measured on hybrids
     smiles = len({(option.expiry, option.delivery) for option in options}) + len(options) / 50
     return smiles * per_smile * max((request.projection_steps or 0) / 16, 1)

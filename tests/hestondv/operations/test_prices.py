@@ -57,6 +57,7 @@ def heston(**changes):
         ({"options": [OPTION | {"strike": -1}]}, "/options/0/strike", "negative"),
         ({"options": [OPTION | {"a/b~": 1}]}, "/options/0/a~1b~0", "unknown field"),
         ({"options": [OPTION | {"expiry": 5e-324}]}, "/options/0/expiry", "0 or at least"),
+        ({"method": "fast"}, "/method", "'auto', 'exact'"),
         ({"options": []}, "/options", "at least 1"),
         ({"method": "expansion"}, "/method", "auto, exact, heston_dv, heston"),
     ],
