@@ -1,17 +1,19 @@
 """The kinds of job that the service offers."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from pydantic import BaseModel
 
-from hestondv.calibration.calibrate import CalibrationRequest, calibration_task
+from hestondv.calibration.calibrate import CalibrationRequest, calibrate, calibration_task
 from hestondv.calibration.calibrate import check as check_calibration
 from hestondv.calibration.calibrate import work as calibration_work
 from hestondv.simulation import backends
 from hestondv.simulation.benchmark import BenchmarkRequest, benchmark_task
 from hestondv.simulation.benchmark import check as check_benchmark
 from hestondv.simulation.benchmark import work as benchmark_work
-from hestondv.tasks import Task
+from hestondv.tasks import State, Task
+from service.jobs import pulse
 from service.jobs.kind import BackendObstacles, Kind, TooMuchWork
 from service.jobs.settings import JobSettings
 
@@ -35,6 +37,33 @@ class _Benchmarks(Kind[BenchmarkRequest]):
         return benchmark_task(request, backend)
 
 
+@dataclass(frozen=True)
+class _BeatingCalibration:
+    """The library's task, whose one chunk here shows its progress and can be stopped."""
+
+    request: CalibrationRequest
+    plain: Task[BaseModel]
+
+    def start(self) -> State:
+        return self.plain.start()
+
+    def pending(self, state: State) -> range:
+        return self.plain.pending(state)
+
+    def run(self, chunk: int) -> Any:
+        pulse.beat(0.0)
+        return calibrate(self.request, on_progress=pulse.beat).model_dump(mode="json")
+
+    def merge(self, state: State, outcome: Any) -> State:
+        return self.plain.merge(state, outcome)
+
+    def progress(self, state: State) -> float:
+        return self.plain.progress(state)
+
+    def result(self, state: State, seconds: float) -> BaseModel:
+        return self.plain.result(state, seconds)
+
+
 class _Calibrations(Kind[CalibrationRequest]):
     name, schema = "calibration", CalibrationRequest
 
@@ -45,7 +74,7 @@ class _Calibrations(Kind[CalibrationRequest]):
             raise TooMuchWork("max_calibration_work", settings, work, "units of work", remedy)
 
     def task(self, request: CalibrationRequest, backend: str | None) -> Task[BaseModel]:
-        return calibration_task(request)
+        return _BeatingCalibration(request, calibration_task(request))
 
 
 BENCHMARK, CALIBRATION = _Benchmarks(), _Calibrations()

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any
 
+from hestondv.interruption import interruptible
+
 _listener: ContextVar[Callable[[float], None]] = ContextVar("listener")
 
 
@@ -18,9 +20,16 @@ def beat(share: float) -> None:
 
 
 def listening(listener: Callable[[float], None], run: Callable[[int], Any], chunk: int) -> Any:
-    """Run a chunk, and pass its beats to the listener."""
-    token = _listener.set(listener)
+    """Run a chunk, and pass its beats to the listener. After the first, each checkpoint repeats the last."""
+    last: float | None = None
+
+    def on_beat(share: float) -> None:
+        nonlocal last
+        last = share
+        listener(share)
+
+    token = _listener.set(on_beat)
     try:
-        return run(chunk)
+        return interruptible(lambda: None if last is None else listener(last), lambda: run(chunk))
     finally:
         _listener.reset(token)
