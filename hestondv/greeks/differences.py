@@ -128,6 +128,7 @@ def _sensitivity(position: Position, base: Repriced, bumper: Bumper, leaf: Leaf)
             return [np.full(len(base.values), math.nan)], ()
         stencil, walked = outcome
         changes = np.array([repriced.change_from(base) for _, repriced in walked])
+        changes[base.kinked() & (changes != 0)] = math.nan
         return [stencil.first[: len(walked)] @ changes / step], [repriced for _, repriced in walked]
 
     return with_fitting_steps(base, bumper.step(leaf), differences)[0]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hestondv._arrays import Floats
+from hestondv._arrays import Flags, Floats
 from hestondv.errors import InvalidRequest
 from hestondv.market.market import Market
 from hestondv.methods.catalog import family_of
@@ -26,6 +26,10 @@ class Repriced(NamedTuple):
     def prices(self) -> Floats:
         """Discounted prices."""
         return self.contracts.discounts * (self.contracts.intrinsic() + self.values[:, TIME_VALUE])
+
+    def kinked(self) -> Flags:
+        """Where an option is at the money with no time value, so that the price has a corner."""
+        return (self.values[:, TIME_VALUE] == 0) & (self.contracts.strikes == self.contracts.forwards)
 
     def change_from(self, base: "Repriced") -> Floats:
         """The change in price. Its two parts are kept apart, so that an unmoved intrinsic value adds no noise."""

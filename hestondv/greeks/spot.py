@@ -47,7 +47,7 @@ def _from_strike_derivatives(position: Position, base: Repriced) -> tuple[Floats
     else:
         slope, curvature = -values[:, SLOPE], values[:, DENSITY]
     in_the_money = (contracts.signs > 0) == (strikes < forwards)
-    kinked = (values[:, TIME_VALUE] == 0) & (strikes == forwards)
+    kinked = base.kinked()
     slope = np.where(kinked, np.nan, slope + contracts.signs * in_the_money)
     growth = position.market.model_copy(update={"spot": 1.0}).forwards(position.deliveries)
     return contracts.discounts * growth * slope, contracts.discounts * growth**2 * np.where(
@@ -57,7 +57,6 @@ def _from_strike_derivatives(position: Position, base: Repriced) -> tuple[Floats
 
 def _by_bumping(position: Position, base: Repriced, spot: float, asset: int | None) -> tuple[Floats, Floats]:
     spots = np.atleast_1d(position.market.spot)
-    kinked = (base.values[:, TIME_VALUE] == 0) & (base.contracts.strikes == base.contracts.forwards)
 
     def reprice(shift: float) -> Repriced:
         moved = spots + shift * (np.arange(len(spots)) == (asset or 0))
@@ -68,7 +67,7 @@ def _by_bumping(position: Position, base: Repriced, spot: float, asset: int | No
 
     def differences(step: float) -> Differences:
         walked = [reprice(step), reprice(-step)]
-        up, down = np.where(kinked, np.nan, [there.change_from(base) for there in walked])
+        up, down = np.where(base.kinked(), np.nan, [there.change_from(base) for there in walked])
         return ((up - down) / (2 * step), (up + down) / step**2), walked
 
     passes_zero = getattr(position.model, "units", None) == "absolute"
@@ -92,7 +91,8 @@ def rhos(position: Position, base: Repriced, delta: Floats) -> tuple[Floats, Flo
         up, down = (
             replace(position, market=market).reprice(resolution=base.resolution) for market in markets
         )
-        return up.change_from(down) / (2 * _RATE_STEP)
+        change = up.change_from(down)
+        return np.where(base.kinked() & (change != 0), np.nan, change / (2 * _RATE_STEP))
 
     has_no_foreign_curve = isinstance(position.model, SwaptionModel)
     return derivative("domestic"), np.zeros(len(delta)) if has_no_foreign_curve else derivative("foreign")

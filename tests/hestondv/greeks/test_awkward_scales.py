@@ -105,3 +105,11 @@ def test_a_parameter_that_the_method_cannot_vary_has_a_null_and_not_a_zero():
     [expanded] = respond(model, options, greeks=True, method="expansion").results
     assert expanded.sensitivities["skew"]["values"] == [None, None]
     assert expanded.greeks.reason.code == "no_derivative"
+
+
+def test_a_move_that_breaks_a_perfect_hedge_has_no_derivative_at_the_money():
+    market, options = MARKET | {"spot": [100, 50]}, [{"expiry": 1, "strike": 0}]
+    [result] = respond(twins(0.2, [1, -2]), options, market, greeks=True).results
+    first = result.sensitivities["assets"][0]
+    assert (first["weight"], first["vol"], first["mean_reversion"]) == (None, None, 0)
+    assert (result.price, result.greeks.vega, result.greeks.reason.code) == (0, 0, "no_derivative")
