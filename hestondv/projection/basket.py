@@ -28,7 +28,7 @@ from hestondv.projection.separable import (
     variance_share,
 )
 from hestondv.projection.skew import average_skew
-from hestondv.projection.steps import midpoints, step_ends, step_means
+from hestondv.projection.steps import midpoints, step_ends, step_means, with_short_steps_at
 from hestondv.tables.basket import BasketTable
 from hestondv.tables.heston import PIECE, HestonDV
 
@@ -61,7 +61,8 @@ class Neglected(NamedTuple):
 def linearise_basket(table: BasketTable, forwards: Floats, expiry: float, steps: int | None) -> LinearBasket:
     """Linearise the basket of assets with these forwards."""
     is_stationary = table.ends[0] >= expiry and (table.drifts == table.kappas * table.starts).all()
-    ends = step_ends(table.ends, expiry, 1 if is_stationary and not table.xis.any() else steps)
+    knots = with_short_steps_at(table.ends, expiry, steps) if table.xis.any() else table.ends
+    ends = step_ends(knots, expiry, 1 if is_stationary and not table.xis.any() else steps)
     rows = np.searchsorted(table.ends, midpoints(ends))
     kappas, drifts, regimes = table.kappas[rows], table.drifts[rows], table.regimes[rows]
     # z/E[z] is a normalised variance, with the reversion drift/E[z] and the volatility xi/√E[z].

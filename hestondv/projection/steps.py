@@ -9,6 +9,7 @@ from hestondv._jit import compiled
 from hestondv.tables.hybrid import decayed_time
 
 DEFAULT_STEPS = 64
+_AROUND_A_JUMP = (-0.03, 0.0, 0.03, 0.1, 0.25, 0.5, 1.0)  # in steps of the length that is usual there
 
 
 def step_ends(knots: Floats, expiry: float, steps: int | None) -> Floats:
@@ -21,6 +22,15 @@ def step_ends(knots: Floats, expiry: float, steps: int | None) -> Floats:
     ends = np.union1d(grid, knots)
     is_sliver = np.diff(ends, prepend=-math.inf) < 1e-12 * ends
     return ends[~np.append(is_sliver[1:], False)]
+
+
+def with_short_steps_at(knots: Floats, expiry: float, steps: int | None) -> Floats:
+    """The knots, and more around each: a jump starts a new transient. Many knots make short steps already."""
+    count, jumps = steps or DEFAULT_STEPS, knots[knots < expiry, None]
+    if not 0 < len(jumps) <= count // 2:
+        return knots
+    around = np.unique(jumps + 2 * np.sqrt(jumps * expiry) / count * np.array(_AROUND_A_JUMP))
+    return around[around > 0]
 
 
 def midpoints(ends: Floats) -> Floats:

@@ -355,3 +355,17 @@ def test_extreme_baskets_get_a_price_or_a_reason(assets, between_assets, between
         assert project(model, spots, expiry).model.units == "absolute"
     except hestondv.InvalidRequest as error:
         assert error.errors[0].pointer == "/model"
+
+
+def test_the_default_steps_follow_a_jump_late_in_a_long_spread():
+    long_leg = {"weight": 0.87, "vol": stepping([1, 15.9, 30], [0.226, 0.13, 0.104]), "skew": 0.35}
+    long_leg |= {"mean_reversion": 1, "vol_of_vol": 0.7}
+    short_leg = {"weight": -0.21, "vol": stepping([5.5, 23, 30], [0.21, 0.29, 0.25]), "skew": 0.15}
+    short_leg |= {"mean_reversion": 0.1, "vol_of_vol": 0.9}
+    third = {"weight": -0.35, "v0": 0.09, "kappa": 0.3, "theta": 0.07, "xi": 0.32}
+    model = basket([long_leg, short_leg, third], assets=0.67, variances=0.49, cross=-0.15)
+    default, fine = (
+        field(price(model, [100] * 3, 30, [-20, 31, 110], **steps), "normal_vol")
+        for steps in ({}, {"projection_steps": 500})
+    )
+    assert_allclose(default, fine, rtol=1e-3)
