@@ -9,13 +9,19 @@ import { readParameters } from "./parameters.js";
 
 export const UPLOAD_PATH = "v1/calibrations/upload";
 
+/** The reader points at the file, and names the setting that would settle the matter. */
+function relocate(pointer, detail) {
+  const setting = pointer === "/file" && /\bset (\w+_(?:unit|order|mark)|sheet|encoding)\b/.exec(detail);
+  return setting ? `/${setting[1]}` : pointer.replace(/^\/request(?=\/)/, "");
+}
+
 const fileInput = byId("file");
 const job = new JobControls({
   name: "Calibration",
   actions: byId("calibration-job"),
   status: byId("calibration-status"),
   banner: byId("calibration-failure"),
-  relocate: (pointer) => pointer.replace(/^\/request(?=\/)/, ""),
+  relocate,
 });
 let fitted = null;
 

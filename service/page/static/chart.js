@@ -83,7 +83,7 @@ export class Chart {
       scales: { x: { time: false }, y: { range: padded } },
       axes: [
         { ...AXIS, size: 22, label: xLabel, labelSize: 16 },
-        { ...AXIS, size: 50, space: 24 },
+        { ...AXIS, size: 56, space: 24 },
       ],
       series: [{}, ...drawn, ...limits.map(({ label }) => ({ label, paths: () => null, points: { show: false } }))],
       hooks: {

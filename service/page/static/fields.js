@@ -96,11 +96,11 @@ function drawFaults() {
 
 /**
  * Put a problem's errors beside their fields, and sum them up in `banner`. With no problem, clear them.
- * `relocate` turns the API's pointer into the form's.
+ * `relocate` turns the API's pointer and detail into the form's pointer.
  */
 export function showProblem(banner, problem, { lead = "", relocate = (pointer) => pointer } = {}) {
   const faults = (problem?.errors ?? []).map(({ pointer, detail }) => {
-    const place = relocate(pointer);
+    const place = relocate(pointer, detail);
     const control = controlAt(place);
     const within = control ? place.slice(control.dataset.pointer.length + 1) : pointer;
     const text = within ? `${within}: ${detail}` : detail;

@@ -10,16 +10,17 @@ const fitChart = new Chart(byId("fit-chart"), 300);
 const residualChart = new Chart(byId("residual-chart"), 300);
 const choice = byId("fit-expiry");
 
-const years = (expiry) => `${significant(expiry, 3)}y`;
+const expiryOf = (row) => row.quoted_as?.expiry ?? `${significant(row.expiry, 4)}y`;
 
+/** `expiries` maps each expiry in years to its label. */
 function drawCharts(residuals, expiries, normal) {
-  const shown = choice.value === "all" ? expiries : [Number(choice.value)];
+  const shown = choice.value === "all" ? [...expiries.keys()] : [Number(choice.value)];
   const position = (row) => (normal ? row.strike - row.forward : row.strike / row.forward);
   const rows = residuals.filter((row) => shown.includes(row.expiry)).sort((a, b) => position(a) - position(b));
   const lines = (name, factor, style, detail) =>
     shown.map((expiry, index) => ({
-      label: years(expiry),
-      detail: `${years(expiry)} ${detail}`,
+      label: expiries.get(expiry),
+      detail: `${expiries.get(expiry)} ${detail}`,
       colour: `hsl(${215 + (290 * index) / shown.length} 70% 40%)`,
       style,
       values: rows.map((row) => (row.expiry === expiry ? scaled(row[name], factor) : null)),
@@ -40,9 +41,9 @@ const remarkOn = ({ at_bound, determined }) =>
 /** `normal` says that the quotes are Bachelier vols. */
 export function drawFit(fit, fileName, normal) {
   const { residuals } = fit;
-  const expiries = [...new Set(residuals.map((row) => row.expiry))].sort((a, b) => a - b);
-  const all = expiries.length <= MOST_AT_ONCE ? [option("all", "all expiries")] : [];
-  choice.replaceChildren(...all, ...expiries.map((expiry) => option(expiry, years(expiry))));
+  const expiries = new Map(residuals.map((row) => [row.expiry, expiryOf(row)]).sort(([a], [b]) => a - b));
+  const all = expiries.size <= MOST_AT_ONCE ? [option("all", "all expiries")] : [];
+  choice.replaceChildren(...all, ...[...expiries].map((expiry) => option(...expiry)));
   choice.onchange = () => drawCharts(residuals, expiries, normal);
   choice.onchange();
 
@@ -58,7 +59,7 @@ export function drawFit(fit, fileName, normal) {
   showNotices(byId("fit-notices"), [
     ...(fit.converged ? [] : [fit.stop_reason]),
     ...warningsOf(fit),
-    ...reasons.map((row) => ({ ...row.reason, place: `${years(row.expiry)} at ${significant(row.strike, 5)}` })),
+    ...reasons.map((row) => ({ ...row.reason, place: `${expiryOf(row)} at ${significant(row.strike, 5)}` })),
   ]);
   const rows = fit.parameters.map((row) => [row.name, significant(row.start), significant(row.value), remarkOn(row)]);
   byId("fit-table").replaceChildren(table(["Parameter", "Start", "Fitted", "Remark"], rows));

@@ -4,7 +4,6 @@ import { call } from "./api.js";
 import { outdateFit, startCalibration } from "./calibration.js";
 import { byId, option } from "./dom.js";
 import { stepWithArrows } from "./fields.js";
-import { significant } from "./format.js";
 import { JobControls } from "./job.js";
 import { LiveSection } from "./live.js";
 import { showParameters } from "./parameters.js";
@@ -37,12 +36,17 @@ const smile = new LiveSection("smile", PRICES.path, (prices, request) => {
   benchmark.start.disabled = false;
 });
 
+function clearBenchmark() {
+  if (benchmarked) redrawWith(null);
+  benchmarked = false;
+  showBenchmarkNotices(null);
+}
+
 function refresh() {
   const note = benchmark.running ? "Benchmark cancelled, because the inputs changed." : "The benchmark was for earlier inputs, and is no longer drawn.";
   benchmark.reset(benchmark.running || benchmarked ? note : "");
   benchmark.start.disabled = true;
-  benchmarked = false;
-  showBenchmarkNotices(null);
+  clearBenchmark();
   for (const [section, route] of [[smile, PRICES], [projection, PROJECTION]]) {
     try {
       section.update(route.read());
@@ -54,16 +58,14 @@ function refresh() {
 }
 
 async function runBenchmark() {
-  benchmarked = false;
-  redrawWith(null);
-  showBenchmarkNotices(null);
+  clearBenchmark();
   const result = await benchmark.run(BENCHMARK.path, BENCHMARK.read);
   if (!result) return;
   benchmarked = true;
   redrawWith(result);
   showBenchmarkNotices(result);
   const size = `${result.paths.toLocaleString("en")} paths of ${result.steps} steps`;
-  benchmark.status.textContent = `Monte Carlo: ${size} on the ${result.backend} backend, in ${significant(result.seconds, 2)} s. The bars leave out time-step bias.`;
+  benchmark.status.textContent = `Monte Carlo: ${size} on the ${result.backend} backend. The bars leave out time-step bias.`;
 }
 
 function start(spec) {

@@ -17,7 +17,8 @@ function parameterField(name, pointer, value) {
   const text = JSON.stringify(value);
   const label = SYMBOLS.includes(name) ? [`${labelOf(name)} `, element("code", {}, name)] : labelOf(name);
   const row = field(label, pointer, textInput(text));
-  row.classList.toggle("wide", typeof value !== "number" && text.length > WIDEST_INLINE);
+  // Every digit stays in sight: a hidden exponent would mislead.
+  row.classList.toggle("wide", text.length > WIDEST_INLINE);
   return row;
 }
 

@@ -9,26 +9,30 @@ import { asCurl, asPython } from "./snippets.js";
 
 export const PRICES = {
   path: "v1/prices",
+  method: "price",
   read: () => ({ ...readParameters(), compare: true, options: readSlice().options }),
 };
 export const PROJECTION = {
   path: "v1/projections",
+  method: "project",
   read: () => ({ ...readParameters(), expiry: readSlice().expiry }),
 };
 export const BENCHMARK = {
   path: "v1/benchmarks",
+  method: "benchmark",
   job: true,
   read: () => ({ ...readParameters(), paths: Number(byId("paths").value), options: readSlice().options }),
 };
-const CALIBRATION = { path: UPLOAD_PATH, job: true, read: () => readUpload().request, upload: readUpload };
+const CALIBRATION = { path: UPLOAD_PATH, method: "calibrate", job: true, read: () => readUpload().request, upload: readUpload };
 const ROUTES = [PRICES, PROJECTION, BENCHMARK, CALIBRATION];
+const SERVICE = new URL(".", location.origin + location.pathname).href.slice(0, -1);
 
 export function showRequest() {
-  const { path, job, read, upload } = ROUTES[byId("request-route").selectedIndex];
+  const { read, upload, ...route } = ROUTES[byId("request-route").selectedIndex];
   const write = byId("request-language").value === "curl" ? asCurl : asPython;
   byId("copy").textContent = "Copy";
   try {
-    byId("snippet").textContent = write({ url: new URL(path, location).href, body: read(), upload: upload?.(), job, keyed: usesKey() });
+    byId("snippet").textContent = write({ ...route, service: SERVICE, body: read(), upload: upload?.(), keyed: usesKey() });
   } catch (problem) {
     byId("snippet").textContent = `# There is no request until the form is corrected: ${problem.errors?.[0]?.pointer ?? problem.message}`;
   }

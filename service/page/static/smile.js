@@ -7,8 +7,8 @@ import { showNotices, warningsOf } from "./notices.js";
 
 const BP = 1e4;
 const STANDARD_ERRORS = 2;
-const COLOURS = { exact: "#14213d", heston_dv: "#0b7bdc", heston: "#e07000" };
-const OTHER_COLOURS = ["#9b4dca", "#b8860b", "#7a8499", "#d1477a", "#00a3b4"];
+const COLOURS = { exact: "#14213d", heston_dv: "#0b7bdc", heston: "#e07000", displaced_diffusion: "#9b4dca" };
+const OTHER_COLOURS = ["#b8860b", "#7a8499", "#d1477a", "#00a3b4"];
 const SIMULATED = { label: `Monte Carlo ± ${STANDARD_ERRORS} s.e.`, detail: "Monte Carlo", colour: "#00875a", style: "dots" };
 
 // Black's vol needs a forward and strikes above zero, which a spread may not have.

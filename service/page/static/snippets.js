@@ -18,7 +18,7 @@ function literal(value, atom, indent = "") {
 }
 
 /** `upload`, if given, has the `fileName` and `settings` that go with the body. `job` says that the answer is one. */
-export function asCurl({ url, body, upload, job, keyed }) {
+export function asCurl({ service, path, body, upload, job, keyed }) {
   const json = literal(body, JSON.stringify);
   const authorization = keyed ? [`-H "Authorization: Bearer $${KEY_VARIABLE}"`] : [];
   const content = upload
@@ -28,36 +28,27 @@ export function asCurl({ url, body, upload, job, keyed }) {
         ...Object.entries({ ...upload.settings, request: json }).map(([name, text]) => `--form-string ${shellQuoted(`${name}=${text}`)}`),
       ]
     : ["-H 'Content-Type: application/json'", `-d ${shellQuoted(json)}`];
-  const command = [`curl -sS ${shellQuoted(url)}`, ...authorization, ...content].join(" \\\n  ");
+  const command = [`curl -sS ${shellQuoted(`${service}/${path}`)}`, ...authorization, ...content].join(" \\\n  ");
   return job ? `${command}\n# The answer is a job. GET its url, with ?wait=30, until it has a result.` : command;
 }
 
-export function asPython({ url, body, upload, job, keyed }) {
-  const headers = keyed ? `, headers={"Authorization": "Bearer " + os.environ["${KEY_VARIABLE}"]}` : "";
-  const post = `response = client.post(${JSON.stringify(url)}, `;
-  const sending = upload
-    ? [
-        `settings = ${literal(upload.settings, pythonAtom)}`,
-        `with open(${JSON.stringify(upload.fileName)}, "rb") as file:`,
-        `    ${post}files={"file": file}, data=settings | {"request": json.dumps(request)})`,
-      ]
-    : [`${post}json=request)`];
-  const waiting = [
-    'while answer["status"] in ("queued", "running"):',
-    '    answer = client.get(response.url.join(answer["url"]), params={"wait": 30}).raise_for_status().json()',
+/** `method` is the client's. */
+export function asPython({ service, method, body, upload, keyed }) {
+  const python = (value) => literal(value, pythonAtom);
+  const { spot } = body.market;
+  const reading = upload && [
+    `data = Path(${python(upload.fileName)}).read_bytes()`,
+    `found = read_quotes(data, ${python(upload.settings)}${typeof spot === "number" ? `, spot=${spot}` : ""})`,
+    'request |= {"quotes": found.quotes, "quote_warnings": found.notices}',
   ];
   return [
-    ...(upload ? ["import json"] : []),
-    ...(keyed ? ["import os"] : []),
-    "import httpx",
+    ...(upload ? ["from pathlib import Path", "", "from hestondv import read_quotes"] : []),
+    "from hestondv.client import Client",
     "",
-    `request = ${literal(body, pythonAtom)}`,
-    `client = httpx.Client(timeout=60${headers})`,
-    ...sending,
-    "if response.is_error:",
-    "    raise RuntimeError(response.text)",
-    "answer = response.json()",
-    ...(job ? waiting : []),
-    "print(answer)",
+    `request = ${python(body)}`,
+    ...(reading ?? []),
+    `with Client(${python(service)}) as client:${keyed ? `  # the key is read from ${KEY_VARIABLE}` : ""}`,
+    `    result = client.${method}(request)`,
+    "print(result.model_dump_json(indent=2))",
   ].join("\n");
 }

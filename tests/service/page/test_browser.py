@@ -1,0 +1,307 @@
+"""The page in Chromium, against a real server. One module, so that its tests share both."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.browser import control, settle
+from tests.support.server import ROOT, Server
+
+pytestmark = [pytest.mark.browser, pytest.mark.slow]
+
+MARKUP = "<img src=x> it's"
+QUOTES = json.loads((ROOT / "service/examples/calibrations/calibrate-heston.json").read_text())["value"][
+    "quotes"
+]
+CSV = "expiry,strike,vol\n" + "".join(f"{q['expiry']},{q['strike']},{q['implied_vol']}\n" for q in QUOTES)
+
+
+def expect(locator):
+    from playwright.sync_api import expect
+
+    return expect(locator)
+
+
+def error_beside(page, pointer):
+    return page.locator("#" + control(page, pointer).get_attribute("aria-describedby"))
+
+
+def column(page, heading, table="#smile-table"):
+    index = page.locator(f"{table} th").all_text_contents().index(heading)
+    return page.locator(f"{table} td:nth-child({index + 1})").all_text_contents()
+
+
+def numbers(page, heading):
+    return [float(text) for text in column(page, heading)]
+
+
+def pixels(page, chart, colour):
+    """How many of the chart's pixels are near this colour."""
+    return page.locator(f"{chart} canvas").evaluate(
+        """(canvas, colour) => {
+            const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+            const near = (at) => colour.every((part, index) => Math.abs(data[at + index] - part) < 12);
+            return data.filter((alpha, at) => at % 4 === 3 && alpha > 100 && near(at - 3)).length;
+        }""",
+        colour,
+    )
+
+
+def drop(page, name, text):
+    files = page.evaluate_handle(
+        "([name, text]) => { const files = new DataTransfer(); files.items.add(new File([text], name)); return files; }",
+        [name, text],
+    )
+    page.dispatch_event("body", "drop", {"dataTransfer": files})
+
+
+def finish_fit(page):
+    page.locator("#fit[data-state=current], #calibration-failure:not(:empty)").first.wait_for()
+    assert page.text_content("#calibration-failure") == ""
+
+
+def snippet(page, route, language):
+    page.select_option("#request-route", route)
+    page.select_option("#request-language", language)
+    return page.text_content("#snippet")
+
+
+def run(code, language, folder, **variables):
+    if language == "curl" and not shutil.which("curl"):
+        pytest.skip("curl is not on PATH")
+    command = ["sh", "-c", code] if language == "curl" else [sys.executable, "-c", code]
+    environment = os.environ | {"no_proxy": "*", "PYTHONPATH": str(ROOT)} | variables
+    output = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=True)
+    return json.loads(output.stdout)
+
+
+def test_each_preset_shows_the_apis_numbers(page):
+    for preset, best in (("long-dated-fx", "Exact"), ("basket", "Heston DV"), ("published", "Exact")):
+        with page.expect_response("**/v1/prices") as response:
+            page.select_option("#preset", preset)
+        settle(page)
+        results = response.value.json()["results"]
+        assert numbers(page, f"{best} vol") == pytest.approx(
+            [100 * r["implied_vol"] for r in results], abs=1e-4
+        )
+        assert ("no exact price" in page.text_content("#error-chart figcaption")) == (best != "Exact")
+        assert page.locator("#projection-charts canvas").count() == 6
+    for name, label, colour in (
+        ("heston_dv", "Heston DV", [11, 123, 220]),
+        ("heston", "Heston", [224, 112, 0]),
+    ):
+        errors = [result["approximations"][name]["error_bp"] for result in results]
+        assert numbers(page, f"{label} (bp)") == pytest.approx(errors, abs=0.01)
+        assert pixels(page, "#vol-chart", colour) > 200
+        assert pixels(page, "#error-chart", colour) > 200
+
+
+def test_the_legend_hides_a_line_and_the_pointer_reads_values(page):
+    page.locator("#error-chart").get_by_role("button", name="Heston", exact=True).press("Space")
+    page.hover("#error-chart .u-over")
+    expect(page.locator("#error-chart .readout")).to_contain_text("Heston DV")
+    assert pixels(page, "#error-chart", [224, 112, 0]) == 0
+
+
+def test_a_change_costs_two_requests_and_arrows_step(page):
+    before, sent = numbers(page, "Exact vol"), []
+    page.on("request", lambda request: sent.append(request))
+    control(page, "/model/heston/v0").press("Shift+ArrowUp")
+    settle(page)
+    assert sorted(request.url.rpartition("/")[2] for request in sent) == ["prices", "projections"]
+    assert {request.post_data_json["model"]["heston"]["v0"] for request in sent} == {0.0635}
+    assert all(new > old for new, old in zip(numbers(page, "Exact vol"), before, strict=True))
+
+
+def test_errors_stand_beside_their_field_and_outdate_the_charts(page):
+    for pointer, bad, words in (
+        ("/model/heston/rho", "-1.5", "-1"),
+        ("/market/spot", "1,5", "not a number"),
+        ("/market/foreign_curve", "", "needs a value"),
+        ("/model/heston/theta", '{"times": [2, 1], "values": [0.1, 0.1]}', "times"),
+        ("/market/domestic_curve", json.dumps({"times": [1], "zero_rates": [0.1], MARKUP: 1}), MARKUP),
+        ("/expiry", "1000", "100"),
+        ("/lowest", "-0.5", "negative"),
+    ):
+        good = control(page, pointer).input_value()
+        control(page, pointer).fill(bad)
+        page.locator("#smile[data-state=stale]").wait_for()
+        assert words in error_beside(page, pointer).inner_text(), page.text_content("#smile-failure")
+        assert control(page, pointer).get_attribute("aria-invalid") == "true"
+        assert page.locator("#smile .pair").evaluate("pair => getComputedStyle(pair).opacity") == "0.25"
+        assert page.locator(".columns img").count() == 0
+        control(page, pointer).fill(good)
+        settle(page)
+        assert not error_beside(page, pointer).is_visible()
+
+
+def test_a_late_answer_is_not_drawn(page):
+    held = []
+    page.route("**/v1/prices", lambda route: held.append(route))
+    before = page.text_content("#smile-summary")
+    with page.expect_request("**/v1/prices"):
+        control(page, "/market/spot").fill("200")
+    late = held_route(page, held).fetch()
+    with page.expect_request("**/v1/prices"):
+        control(page, "/market/spot").fill("1000")
+        held.pop(0).fulfill(response=late)
+    assert page.get_attribute("#smile", "data-state") == "pending"
+    assert page.text_content("#smile-summary") == before
+    held_route(page, held).continue_()
+    settle(page)
+    assert "forward 1349.86" in page.text_content("#smile-summary")
+
+
+def held_route(page, held):
+    while not held:
+        page.wait_for_timeout(10)
+    return held[0]
+
+
+def test_a_silent_service_outdates_the_charts(page):
+    page.route("**/v1/*", lambda route: route.abort())
+    control(page, "/market/spot").fill("101")
+    settle(page, "stale")
+    assert "does not answer" in page.inner_text("#smile-failure")
+
+
+def test_warnings_and_reasons_are_shown(page):
+    control(page, "/expiry").fill("0.01")
+    control(page, "/highest").fill("1000")
+    control(page, "/market/domestic_curve").fill("5")
+    settle(page)
+    assert "looks_like_percentage" in page.inner_text("#smile-notices")
+    assert "looks_like_percentage" in page.inner_text("#projection-notices")
+    assert column(page, "Exact vol")[-1] == "–"
+    assert "Exact: " in page.inner_text("#smile-notices")
+
+
+def test_a_spread_is_drawn_in_normal_vols(page):
+    page.select_option("#preset", "basket")
+    page.get_by_label("Weight of asset 1").fill("-0.8")
+    control(page, "/axis").select_option("strike")
+    control(page, "/lowest").fill("-0.2")
+    control(page, "/highest").fill("0.2")
+    settle(page)
+    assert page.text_content("#vol-chart figcaption") == "Normal vol (price units)"
+    assert all(0.03 < vol < 0.2 for vol in numbers(page, "Heston DV vol"))
+
+
+def test_a_benchmark_draws_bars_until_the_inputs_change(page):
+    green = [0, 135, 90]
+    page.select_option("#paths", "16384")
+    page.get_by_role("button", name="Run benchmark").click()
+    page.locator("#benchmark-status", has_text="16,384 paths").wait_for()
+    gaps = [[float(part) for part in text.split("±")] for text in column(page, "Monte Carlo (bp)")]
+    assert all(0 < bar < 40 and abs(gap) < 3 * bar + 1 for gap, bar in gaps)
+    assert pixels(page, "#error-chart", green) > 200
+    control(page, "/model/heston/xi").fill("0.5")
+    settle(page)
+    assert pixels(page, "#error-chart", green) == 0
+    assert "earlier inputs" in page.inner_text("#benchmark-status")
+
+
+def test_a_benchmark_shows_progress_and_can_be_cancelled(page, server):
+    control(page, "/expiry").fill("50")
+    settle(page)
+    page.select_option("#paths", "4194304")
+    with page.expect_response("**/v1/benchmarks") as submitted:
+        page.get_by_role("button", name="Run benchmark").press("Enter")
+    page.locator("#benchmark progress[value]").wait_for()
+    with page.expect_response("**/cancel"):
+        page.keyboard.press("Enter")
+    assert server.client.get(submitted.value.json()["url"]).json()["status"] == "cancelled"
+    assert page.inner_text("#benchmark-status") == "Benchmark cancelled."
+
+
+def test_a_dropped_file_is_fitted_and_the_fit_can_be_used(page):
+    drop(page, f"{MARKUP}.csv", f"# {MARKUP}\n{CSV}")
+    finish_fit(page)
+    assert page.inner_text("#fit-summary").startswith(f"{MARKUP}.csv · 20 quotes")
+    assert "skipped_row" in page.inner_text("#fit-notices")
+    assert page.locator(".columns img").count() == 0
+    assert page.locator("#fit-chart .legend button").all_text_contents() == ["0.25y", "1y", "2y", "5y"]
+    fitted = dict(zip(*(column(page, name, "#fit-table") for name in ("Parameter", "Fitted")), strict=True))
+    page.get_by_role("button", name="Use fitted model").click()
+    assert float(control(page, "/model/heston/rho").input_value()) == pytest.approx(
+        float(fitted["heston.rho"]), rel=1e-5
+    )
+    control(page, "/expiry").fill("1")
+    control(page, "/axis").select_option("strike")
+    control(page, "/lowest").fill("85")
+    control(page, "/highest").fill("100")
+    settle(page)
+    vols = numbers(page, "Exact vol")
+    assert [vols[0], vols[-1]] == pytest.approx([23.0, 18.4], abs=0.5)
+    control(page, "/market/spot").fill("101")
+    assert page.get_attribute("#fit", "data-state") == "stale"
+    assert page.is_disabled("#use-fit")
+
+
+def test_an_ambiguous_file_asks_for_its_settings(page):
+    rows = [f"03/04/{2028 + int(q['expiry'])},{q['strike']},{q['implied_vol']}\n" for q in QUOTES[5:]]
+    drop(page, "dated.csv", "expiry,strike,vol\n" + "".join(rows))
+    expect(error_beside(page, "/date_order")).to_contain_text("03/04/2029")
+    control(page, "/date_order").select_option("day_first")
+    page.get_by_role("button", name="Calibrate").click()
+    expect(error_beside(page, "/market/valuation_date")).to_be_visible()
+    control(page, "/market/valuation_date").fill("2028-04-03")
+    control(page, "/market/day_count").select_option("Act/365F")
+    page.get_by_role("button", name="Calibrate").click()
+    finish_fit(page)
+    assert page.locator("#fit-chart .legend button").all_text_contents() == [
+        "2029-04-03",
+        "2030-04-03",
+        "2033-04-03",
+    ]
+
+
+@pytest.mark.parametrize("language", ["curl", "Python"])
+def test_the_snippets_run_as_shown(page, server, language, tmp_path):
+    answer = run(snippet(page, "/v1/prices", language), language, tmp_path)
+    assert [100 * r["implied_vol"] for r in answer["results"]] == pytest.approx(
+        numbers(page, "Exact vol"), abs=1e-4
+    )
+    name = 'it\'s "$HOME"; a,b.csv'
+    (tmp_path / name).write_text(CSV)
+    control(page, "/vol_unit").select_option("decimal")
+    drop(page, name, CSV)
+    answer = run(snippet(page, "/v1/calibrations/upload", language), language, tmp_path)
+    result = (
+        answer if language == "Python" else server.client.get(f"{answer['url']}?wait=300").json()["result"]
+    )
+    finish_fit(page)
+    assert f"RMSE {1e4 * result['rmse']:.1f} bp" in page.inner_text("#fit-summary")
+
+
+def test_it_works_with_keys_and_never_shows_one(blank_page, tmp_path):
+    page, key = blank_page, "a-key-for-the-page"
+    with Server({"HESTONDV_API_KEYS": key}) as server:
+        page.goto(server.url)
+        settle(page, "stale")
+        assert page.inner_text("#key-error") == "This service needs an API key."
+        for typed, state in (("wrong", "stale"), ("clé€", "stale"), (key, "current")):
+            page.get_by_label("API key").fill(typed)
+            page.keyboard.press("Enter")
+            settle(page, state)
+            assert page.is_visible("#key-error") == (state == "stale")
+        for language in ("Python", "curl"):
+            code = snippet(page, "/v1/projections", language)
+            assert key not in page.content() + page.url
+            assert run(code, language, tmp_path, HESTONDV_API_KEY=key)["expiry"] == 10
+
+
+def test_controls_are_labelled_and_fit_a_narrow_screen(page):
+    page.select_option("#preset", "basket")
+    settle(page)
+    unlabelled = (
+        "all => all.filter((one) => !one.labels.length && !one.ariaLabel).map((one) => one.outerHTML)"
+    )
+    assert page.locator("input, select, progress").evaluate_all(unlabelled) == []
+    for width in (1024, 360):
+        page.set_viewport_size({"width": width, "height": 700})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
