@@ -4,7 +4,7 @@ import asyncio
 import contextvars
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive
@@ -75,7 +75,7 @@ async def _unless_caller_leaves(answer: asyncio.Future[Answer], receive: Receive
         while (await receive())["type"] != "http.disconnect":
             pass
 
-    left = asyncio.create_task(leaving())
+    left: asyncio.Future[Any] = asyncio.create_task(leaving())
     try:
         await asyncio.wait([answer, left], return_when=asyncio.FIRST_COMPLETED)
         if not answer.done():

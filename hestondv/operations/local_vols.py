@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from hestondv._arrays import Floats
 from hestondv.errors import parse, refusal
 from hestondv.frames import Tabular
+from hestondv.interruption import checkpoint
 from hestondv.market.market import Market
 from hestondv.methods.family import Controls, Smile, positive_single_asset
 from hestondv.methods.local_stochastic import FAMILY, extrapolation_warnings
@@ -144,6 +145,7 @@ def work(request: LocalVolRequest) -> float:
 
 
 def _row(model: LocalStochasticModel, surface: Surface, time: float, levels: Floats) -> list[dict[str, Any]]:
+    checkpoint()
     section, log_levels = surface.section(time, levels), np.log(levels)
     vols = np.sqrt(section.local_variances) / levels
     exists = np.isfinite(vols)

@@ -9,6 +9,7 @@ from starlette.responses import Response
 
 from hestondv.interruption import checkpoint
 from hestondv.tasks import usable_cores
+from service.examples import openapi_examples
 from service.gate import Gate
 from service.lanes import Lanes
 from service.problems import Problem
@@ -66,6 +67,14 @@ def test_limits_are_settings_and_a_chunked_body_is_counted():
         assert client.post("/v1/prices", json=example()).status_code == 200
         problem(client.post("/v1/prices", json=example("published")), 413, "max_request_work")
         problem(client.post("/v1/prices", content=iter([b" " * 3000] * 2)), 413, "max_body_bytes")
+
+
+def test_each_pricer_stops_at_the_limit_on_time():
+    requests = [("/v1/prices", example(name)) for name in ("heston", "published", "basket")]
+    requests.append(("/v1/local-vols", openapi_examples("local-vols")["leverage"]["value"]))
+    with app_client({"HESTONDV_MAX_REQUEST_SECONDS": 1e-9}) as client:
+        for route, request in requests:
+            problem(client.post(route, json=request), 413, "max_request_seconds")
 
 
 def gated(app, **settings):
