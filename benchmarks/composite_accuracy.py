@@ -5,8 +5,6 @@ It takes some minutes, and exits with 1 if a simulation misses its reference.
 
 import sys
 
-import numpy as np
-
 from tests.support import composite_benchmarks as references
 from tests.support.basket_cases import BASIS_POINT, basket, field, reference_cases
 
