@@ -11,16 +11,6 @@ import numpy as np
 from hestondv._arrays import Floats, Records
 from hestondv._jit import compiled, reducing
 from hestondv.pricing.contour import crossing_for, law_at, lean_range
-from hestondv.pricing.fourier import (
-    _LOG_IMAG,
-    _LOG_REAL,
-    _MOST_NODES,
-    _S_IMAG,
-    _S_REAL,
-    _lay_nodes,
-    _residue,
-    _weigh,
-)
 from hestondv.pricing.transform import (
     LANES,
     LOG_IMAG,
@@ -30,6 +20,16 @@ from hestondv.pricing.transform import (
     WORKSPACE,
     last_piece,
     log_transforms,
+)
+from hestondv.pricing.trapezoid import (
+    MOST_NODES,
+    NODE_IMAG,
+    NODE_LOG_IMAG,
+    NODE_LOG_REAL,
+    NODE_REAL,
+    lay_nodes,
+    residue_of,
+    weigh,
 )
 
 SMALLEST_VALUE = 1e-290
@@ -78,11 +78,11 @@ def _log_changes(
     for first in range(0, count, LANES):
         for lane in range(LANES):
             node = min(first + lane, count - 1)
-            work[S_REAL + lane], work[S_IMAG + lane] = vertex + nodes[_S_REAL, node], nodes[_S_IMAG, node]
+            work[S_REAL + lane], work[S_IMAG + lane] = vertex + nodes[NODE_REAL, node], nodes[NODE_IMAG, node]
         log_transforms(pieces, start, skew, expiry, work)
         for lane in range(min(LANES, count - first)):
-            changes[0, first + lane] = work[LOG_REAL + lane] - at_vertex - nodes[_LOG_REAL, first + lane]
-            changes[1, first + lane] = work[LOG_IMAG + lane] - nodes[_LOG_IMAG, first + lane]
+            changes[0, first + lane] = work[LOG_REAL + lane] - at_vertex - nodes[NODE_LOG_REAL, first + lane]
+            changes[1, first + lane] = work[LOG_IMAG + lane] - nodes[NODE_LOG_IMAG, first + lane]
     changes[1, 0] = 0.0
 
 
@@ -102,7 +102,7 @@ def _weigh_strikes(
     needed, agrees = 1, True
     for strike in range(len(xs)):
         real, imaginary, x = terms[strike, 0], terms[strike, 1], xs[strike]
-        _weigh(nodes, count, x, real, imaginary)
+        weigh(nodes, count, x, real, imaginary)
         scale, total = math.exp(at_vertex + (skew - vertex) * x), 0.0
         for node in range(count):
             real[node] *= scale
@@ -110,7 +110,7 @@ def _weigh_strikes(
             total += real[node]
             if abs(real[node]) + abs(imaginary[node]) > _NEGLIGIBLE * values[strike]:
                 needed = max(needed, node + 1)
-        total += _residue(skew, side, vertex, math.exp(skew * x))[0]
+        total += residue_of(skew, side, vertex, math.exp(skew * x))[0]
         agrees &= abs(total - values[strike]) <= _AGREEMENT * values[strike]
     return needed, agrees
 
@@ -135,7 +135,7 @@ def smile_changes(
     law, xs = law_at(base, starts[0], skew, expiry), np.empty(len(offsets))
     for index in range(len(xs)):
         xs[index] = math.log1p(skew * offsets[index]) / skew if skew != 0 else offsets[index]
-    work, nodes = np.empty(WORKSPACE), np.empty((7, _MOST_NODES + 8))
+    work, nodes = np.empty(WORKSPACE), np.empty((7, MOST_NODES + 8))
     first, size = 0, _LARGEST_GROUP
     while first < len(xs):
         end = first
@@ -154,7 +154,7 @@ def smile_changes(
         for attempt in range(_ATTEMPTS if alone else 2 if shareable else 0):
             if not math.isfinite(crossing.level):
                 break
-            count, vertex, at_vertex = _lay_nodes(
+            count, vertex, at_vertex = lay_nodes(
                 law, crossing, least, most, lowest, highest, attempt, False, work, nodes
             )
             terms, logs = np.empty((end - first, 2, count)), np.empty((2, count))

@@ -1,0 +1,37 @@
+from .calibration.calibrate import calibrate as calibrate
+from .calibration.request import CalibrationRequest as CalibrationRequest
+from .errors import InvalidRequest as InvalidRequest
+from .market.market import Market as Market
+from .market.quote_files import QuoteFileSettings as QuoteFileSettings
+from .market.quote_files import read_quotes as read_quotes
+from .models.basket import BasketModel as BasketModel
+from .models.cev_fx import CevFxModel as CevFxModel
+from .models.geometric_basket import GeometricBasketModel as GeometricBasketModel
+from .models.heston import ClassicalHeston as ClassicalHeston
+from .models.heston import HestonModel as HestonModel
+from .models.heston import NormalisedHeston as NormalisedHeston
+from .models.hybrid import AffineHybridModel as AffineHybridModel
+from .models.hybrid import HullWhite as HullWhite
+from .models.hybrid import HybridCorrelations as HybridCorrelations
+from .models.hybrid import HybridModel as HybridModel
+from .models.local_stochastic import LocalStochasticModel as LocalStochasticModel
+from .models.options import Option as Option
+from .models.parameters import Piecewise as Piecewise
+from .models.swaption import SwaptionModel as SwaptionModel
+from .operations.fx_triangle import ImpliedCorrelationRequest as ImpliedCorrelationRequest
+from .operations.fx_triangle import implied_correlations as implied_correlations
+from .operations.implied_vols import ImpliedVolRequest as ImpliedVolRequest
+from .operations.implied_vols import implied_vols as implied_vols
+from .operations.local_vols import LocalVolRequest as LocalVolRequest
+from .operations.local_vols import local_vols as local_vols
+from .operations.prices import PriceRequest as PriceRequest
+from .operations.prices import price as price
+from .operations.projections import ProjectionRequest as ProjectionRequest
+from .operations.projections import project as project
+from .operations.separable import SeparableProcess as SeparableProcess
+from .operations.separable import State as State
+from .operations.separable import project_separable as project_separable
+from .simulation.benchmark import benchmark as benchmark
+from .simulation.schema import BenchmarkRequest as BenchmarkRequest
+
+__version__: str
