@@ -35,7 +35,7 @@ class PriceRequest(OptionsRequest):
     tolerance: Number = Field(default=DEFAULT_TOLERANCE, ge=1e-9, le=1e-2)
     """Numerical error allowed, in implied vol: 0.00001 is 0.1 bp. A result that misses it is warned about."""
     projection_steps: Count | None = when_set(ge=2, le=500)
-    """Time steps of a projection. By default they are chosen to be within 0.5 bp of the converged value."""
+    """Time steps of a projection. By default a hybrid is within 0.5 bp of its converged value, and a basket about 1 bp."""
 
 
 class PriceResult(ResolvedOption):

@@ -46,7 +46,7 @@ class ProjectionRequest(Frozen):
     target: Target = "heston_dv"
     """The model to project onto."""
     projection_steps: Count | None = when_set(ge=2, le=500)
-    """Time steps. By default they are chosen to be within 0.5 bp of the converged value."""
+    """Time steps. By default a hybrid is within 0.5 bp of its converged value, and a basket about 1 bp."""
 
 
 class Diagnostics(Frozen):
