@@ -17,7 +17,7 @@ lint: .venv/dev.stamp
 	$(BIN)/lint-imports
 
 openapi: .venv/run.stamp
-	$(BIN)/python -m service.openapi > openapi/openapi.json
+	$(BIN)/python -W "ignore:The 'alias' attribute" -m service.openapi > openapi/openapi.json
 
 benchmarks: .venv/test.stamp
 	$(BIN)/python -m benchmarks $(ARGS)
