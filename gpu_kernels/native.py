@@ -17,9 +17,9 @@ import numpy as np
 from platformdirs import user_cache_path
 
 from gpu_kernels.errors import BackendFailure
-from gpu_kernels.processor import processor_name
+from gpu_kernels.processor import processor_name, processor_signature
 from gpu_kernels.program import GROUPS, Array, Program
-from gpu_kernels.sources import source_of
+from gpu_kernels.sources import every_source, source_of
 
 # No -ffast-math: the backends must agree, and the lanes' log and exp rely on IEEE rounding.
 _FLAGS = ("-std=c++17", "-O2", "-ffp-contract=fast", "-fno-math-errno", "-fno-trapping-math", "-Wno-psabi")
@@ -69,10 +69,36 @@ def _run(command: list[str], source: str) -> str:
     return done.stdout
 
 
+def _digest(*parts: str) -> str:
+    return hashlib.sha256("\0".join(parts).encode()).hexdigest()[:16]
+
+
+def _cache_folder() -> Path:
+    return Path(os.environ.get("HESTONDV_CACHE_DIR") or user_cache_path("hestondv")).absolute() / "kernels"
+
+
+def _stem(source: str | None) -> str:
+    """A library's name, less its compiler. Without a source, it is a pattern for all that can run here."""
+    return f"{_digest(processor_signature(), every_source())}-{'*' if source is None else _digest(source)}"
+
+
+def _cached(source: str | None) -> Path | None:
+    """A build for this CPU and release by any compiler: of this source, or else of any."""
+    try:
+        return min(_cache_folder().glob(f"{_stem(source)}-*.so"), default=None)
+    except OSError:
+        return None
+
+
 def obstacle() -> str | None:
-    """Why this backend cannot run here, if it cannot."""
+    """Why this backend cannot run here, if it cannot. With no compiler, it runs what was built earlier."""
     found = _find_compiler()
-    return found if isinstance(found, str) else None
+    return found if isinstance(found, str) and not _cached(None) else None
+
+
+def can_run(program: Program) -> bool:
+    """Whether there is a compiler, or else a cached build of this program's kernel."""
+    return isinstance(_find_compiler(), Compiler) or bool(_cached(source_of(program, "native")))
 
 
 @functools.cache
@@ -84,12 +110,13 @@ def _scratch_folder() -> Path:
 
 def build(source: str) -> Path:
     """The shared library for this source, compiler and CPU, from the cache if it is there."""
-    compiler = _find_compiler()
+    compiler, folder = _find_compiler(), _cache_folder()
     if isinstance(compiler, str):
-        raise BackendFailure(f"the native backend is not available: {compiler}")
-    key = "\0".join([*compiler.command, *_LIBRARY_FLAGS, *sorted(compiler.macros.splitlines()), source])
-    name = hashlib.sha256(key.encode()).hexdigest()[:32] + ".so"
-    folder = Path(os.environ.get("HESTONDV_CACHE_DIR") or user_cache_path("hestondv")).absolute() / "kernels"
+        if library := _cached(source):
+            return library
+        raise BackendFailure(f"the native backend has no cached build of this kernel, and {compiler}")
+    built_by = _digest(*compiler.command, *_LIBRARY_FLAGS, *sorted(compiler.macros.splitlines()))
+    name = f"{_stem(source)}-{built_by}.so"
     try:
         if (folder / name).exists():
             return folder / name
@@ -132,5 +159,6 @@ def run(program: Program, paths: range) -> Array:
 def device() -> str:
     """What runs the paths."""
     compiler = _find_compiler()
-    vectors = "AVX2" if not isinstance(compiler, str) and "__AVX2__" in compiler.macros else "128-bit vectors"
-    return f"{processor_name()}, {vectors}"
+    if isinstance(compiler, str):
+        return f"{processor_name()}, cached build"
+    return f"{processor_name()}, {'AVX2' if '__AVX2__' in compiler.macros else '128-bit vectors'}"

@@ -21,6 +21,13 @@ def read_source(name: str) -> str:
     return f'#line 1 "{name}"\n' + (files("gpu_kernels") / "source" / name).read_text("utf-8")
 
 
+@functools.cache
+def every_source() -> str:
+    """All the C++ of this release."""
+    names = {name for kernel in KERNELS.values() for name in kernel.headers}
+    return "".join(map(read_source, sorted({*names, *_SHARED, "lanes_native.h", "walk.h", _ENTRIES["native"]})))
+
+
 def source_of(program: Program, target: Literal["cuda", "native"]) -> str:
     """The whole translation unit. It depends on the program's shapes and switches, and not on its numbers."""
     defines = {**program.defines, "BRIDGE_LEVELS": LEVELS, "THREADS": THREADS}

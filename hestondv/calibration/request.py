@@ -52,7 +52,7 @@ class CalibrationSetup(Frozen):
     """Spot, curves, and the conventions that the quotes follow."""
     model: Model
     """Where the fit starts. It also gives the value of each parameter that is not fitted."""
-    method: Method | Literal["auto"] = "auto"
+    method: Literal["auto", Method] = "auto"
     """The method whose vols are fitted and reported. `auto` is the model's most accurate one."""
     free: _Names = ()
     """Parameters to fit besides the default ones, which are `heston`, a basket's `correlations.assets`, or

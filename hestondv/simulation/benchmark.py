@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from gpu_kernels import native
 from gpu_kernels.program import GROUPS
 from hestondv._arrays import Floats
 from hestondv.errors import parse
@@ -25,6 +26,11 @@ from hestondv.tasks import State, Task, run_to_end
 __all__ = ["BenchmarkRequest", "BenchmarkResult", "benchmark", "benchmark_task", "check", "work"]
 
 _MOST_GROWTH = 4.0
+_NOT_BUILT = Notice(
+    code="kernel_not_built",
+    detail="NumPy ran the paths, as there is neither a C++ compiler nor a cached build of this kernel",
+    pointer="/backend",
+)
 
 
 class _Tally(NamedTuple):
@@ -37,6 +43,7 @@ class _Tally(NamedTuple):
     progress: float = 0.0
     worst_error_bp: float = 0.0  # at the last checkpoint
     devices: str = ""
+    lacked_build: bool = False  # so that `auto` came to NumPy
     sums: str = ""  # the bytes of the doubles in base 64, which keeps every bit
 
     def unpacked_sums(self, plan: Plan) -> Floats:
@@ -75,23 +82,25 @@ class _BenchmarkTask:
         tally = _tally(state)
         return range(tally.chunks, tally.goal)
 
-    def run(self, chunk: int) -> tuple[Floats, str]:
-        plan, backend = self._plan, ready_backend(self.backend)
-        paths = self._chunks.paths(chunk)
+    def run(self, chunk: int) -> tuple[Floats, str, bool]:
+        plan, paths = self._plan, self._chunks.paths(chunk)
+        is_optional = (self.request.backend, self.backend) == ("auto", "native")
+        lacks_build = is_optional and not all(map(native.can_run, plan.programs))
+        backend = ready_backend("numpy" if lacks_build else self.backend)
         with np.errstate(all="ignore"):  # an overflow is reported with the option that it spoils
-            return np.array(
-                [condense(backend.run(program, paths)) for program in plan.programs]
-            ), backend.device()
+            sums = np.array([condense(backend.run(program, paths)) for program in plan.programs])
+        return sums, backend.device(), lacks_build
 
     @np.errstate(all="ignore")
-    def merge(self, state: State, outcome: tuple[Floats, str]) -> State:
-        plan, tally, (sums, device) = self._plan, _tally(state), outcome
+    def merge(self, state: State, outcome: tuple[Floats, str, bool]) -> State:
+        plan, tally, (sums, device, lacks_build) = self._plan, _tally(state), outcome
         if tally.chunks:
             sums = tally.unpacked_sums(plan) + sums
         tally = tally._replace(
             chunks=tally.chunks + 1,
             paths=self._chunks.paths(tally.chunks).stop,
             devices="; ".join(sorted({*tally.devices.split("; "), device} - {""})),
+            lacked_build=tally.lacked_build or lacks_build,
             sums=base64.b64encode(sums.astype("<f8").tobytes()).decode(),
         )
         if tally.chunks == tally.goal and self.request.target_error_bp is not None:
@@ -127,9 +136,11 @@ class _BenchmarkTask:
             fields["warnings"].append(
                 Notice(code="target_not_met", detail=detail, pointer="/target_error_bp")
             )
+        if tally.lacked_build:
+            fields["warnings"].append(_NOT_BUILT)
         echoed = ("seed", "sampling", "control_variates", "estimate_bias", "precision", "target_error_bp")
         fields |= {name: getattr(request, name) for name in echoed} | {
-            "backend": self.backend,
+            "backend": "numpy" if tally.lacked_build else self.backend,
             "device": tally.devices or "none",
             "paths": tally.paths,
             "stopped_by": stopped_by,

@@ -62,6 +62,19 @@ def test_the_cache_is_keyed_by_source_and_cpu(monkeypatch, tmp_path):
     assert len({first, edited, native.build(SOURCE)}) == 3
 
 
+def test_without_a_compiler_only_a_build_for_this_cpu_and_release_is_used(monkeypatch, tmp_path):
+    monkeypatch.setenv("HESTONDV_CACHE_DIR", str(tmp_path))
+    built = native.build(SOURCE)
+    monkeypatch.setattr(native, "_find_compiler", lambda: "no compiler")
+    assert (native.obstacle(), native.build(SOURCE)) == (None, built)
+    with pytest.raises(BackendFailure, match="no cached build of this kernel, and no compiler"):
+        native.build(SOURCE + "\n")
+    for changed in ("processor_signature", "every_source"):
+        with monkeypatch.context() as patch:
+            patch.setattr(native, changed, lambda: "another")
+            assert native.obstacle() == "no compiler"
+
+
 def test_a_cache_that_cannot_be_written_is_done_without(monkeypatch, tmp_path):
     (tmp_path / "file").touch()
     monkeypatch.setenv("HESTONDV_CACHE_DIR", str(tmp_path / "file"))
@@ -79,7 +92,8 @@ def test_a_failed_build_gives_the_compilers_words(monkeypatch, tmp_path):
     ("variable", "value", "cause"),
     [("PATH", "", "no C++ compiler"), ("CXX", "absent++", "absent++"), ("CXX", "false", "false failed")],
 )
-def test_says_why_there_is_no_compiler(monkeypatch, variable, value, cause):
+def test_says_why_there_is_no_compiler(monkeypatch, tmp_path, variable, value, cause):
+    monkeypatch.setenv("HESTONDV_CACHE_DIR", str(tmp_path))
     monkeypatch.delenv("CXX", raising=False)
     monkeypatch.setenv(variable, value)
     monkeypatch.setattr(native, "_find_compiler", native._find_compiler.__wrapped__)

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from benchmarks.workloads import HESTON, MARKET
-from hestondv.simulation.backends import backend_obstacles
+from gpu_kernels import native
 from hestondv.simulation.benchmark import benchmark
 from hestondv.simulation.samples import SAMPLES, sample_plan
 
-needs_compiler = pytest.mark.skipif(bool(backend_obstacles()["native"]), reason="needs a C++ compiler")
+needs_compiler = pytest.mark.skipif(isinstance(native._find_compiler(), str), reason="needs a C++ compiler")
 
 # With the sample's own settings, these take every compile-time switch both ways.
 OTHER_SETTINGS = {"sampling": "pseudo", "estimator": "direct", "estimate_bias": True}

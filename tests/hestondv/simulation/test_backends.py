@@ -11,7 +11,7 @@ from hestondv.simulation import backends, doctor
 from hestondv.simulation.backends import BackendFailure, backend_obstacles, choose_backend
 from hestondv.simulation.benchmark import BenchmarkRequest, benchmark_task
 from tests.support.cuda import install_fake_cupy
-from tests.support.simulation import request, simulate
+from tests.support.simulation import codes, needs_compiler, request, simulate
 
 
 @pytest.fixture(autouse=True)
@@ -22,7 +22,8 @@ def unchecked_gpu():
 
 
 @pytest.fixture
-def bare_machine(monkeypatch):
+def bare_machine(monkeypatch, tmp_path):
+    monkeypatch.setenv("HESTONDV_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(cuda, "survey", lambda: cuda.Survey((), "no driver"))
     monkeypatch.setattr(native, "_find_compiler", lambda: "no compiler")
 
@@ -37,6 +38,21 @@ def test_numpy_serves_on_a_bare_machine_and_a_named_backend_is_never_replaced(ba
     assert simulate(paths=100).backend == "numpy"
     with pytest.raises(InvalidRequest, match=r"/backend: native is not available: no compiler.*auto, numpy"):
         simulate(backend="native")
+
+
+@pytest.mark.slow
+@needs_compiler
+def test_without_a_compiler_auto_is_native_for_the_kernels_that_are_cached(monkeypatch, tmp_path):
+    monkeypatch.setenv("HESTONDV_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cuda, "survey", lambda: cuda.Survey((), "no driver"))
+    monkeypatch.setattr(native, "_entry_point", native._entry_point.__wrapped__)
+    compiled = simulate(sampling="pseudo")
+    monkeypatch.setattr(native, "_find_compiler", lambda: "no compiler")
+    cached, other = simulate(sampling="pseudo"), simulate(sampling="sobol")
+    assert (cached.backend, cached.results, codes(cached)) == ("native", compiled.results, set())
+    assert (other.backend, codes(other)) == ("numpy", {"kernel_not_built"})
+    with pytest.raises(BackendFailure, match="no cached build"):
+        simulate(sampling="sobol", backend="native")
 
 
 def test_only_running_a_chunk_needs_the_backend(bare_machine):
