@@ -62,7 +62,7 @@ export function drawSmile(prices, request, benchmark) {
   ]);
 
   const cell = ({ values, bars }, at, decimals) => fixed(values[at], decimals) + (bars?.[at] == null ? "" : ` ± ${fixed(bars[at], decimals)}`);
-  const headings = [...vols.map((line) => `${line.detail ?? line.label} vol`), ...errors.map((line) => `${line.detail ?? line.label} (${kind.unit})`)];
+  const headings = [...vols.map((line) => `${line.label} vol`), ...errors.map((line) => `${line.label} (${kind.unit})`)];
   const rows = results.map((row, at) => [
     significant(row.strike),
     significant(row.price),

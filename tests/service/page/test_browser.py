@@ -196,7 +196,7 @@ def test_a_benchmark_draws_bars_until_the_inputs_change(page):
     page.select_option("#paths", "16384")
     page.get_by_role("button", name="Run benchmark").click()
     page.locator("#benchmark-status", has_text="16,384 paths").wait_for()
-    gaps = [[float(part) for part in text.split("±")] for text in column(page, "Monte Carlo (bp)")]
+    gaps = [[float(part) for part in text.split("±")] for text in column(page, "Monte Carlo ± 2 s.e. (bp)")]
     assert all(0 < bar < 40 and abs(gap) < 3 * bar + 1 for gap, bar in gaps)
     assert pixels(page, "#error-chart", green) > 200
     control(page, "/model/heston/xi").fill("0.5")
@@ -227,6 +227,8 @@ def test_a_dropped_file_is_fitted_and_the_fit_can_be_used(page):
     assert page.locator("#fit-chart .legend button").all_text_contents() == ["0.25y", "1y", "2y", "5y"]
     fitted = dict(zip(*(column(page, name, "#fit-table") for name in ("Parameter", "Fitted")), strict=True))
     page.get_by_role("button", name="Use fitted model").click()
+    settle(page)
+    expect(page.locator("#vol-chart")).to_be_in_viewport(timeout=20_000)
     assert float(control(page, "/model/heston/rho").input_value()) == pytest.approx(
         float(fitted["heston.rho"]), rel=1e-5
     )
