@@ -98,6 +98,10 @@ class Connection:
                 if isinstance(document := response.json(), dict):
                     return document
         elif problem := _problem(response):
+            if problem.code == "not_found":
+                problem.detail = (
+                    f"there is no route {response.url.path}; check the service's URL, {self._name}"
+                )
             raise problem
         moved = f", pointing to {response.headers['location']}" if response.has_redirect_location else ""
         detail = f"{self._name} answered {status} {response.reason_phrase}{moved}, and not as hestondv does"

@@ -14,19 +14,24 @@ _WIDTH = 110
 _WITHOUT_COMMAND = ("implied-vols", "implied-correlations", "local-vols")
 
 
+def all_examples() -> dict[str, dict[str, Any]]:
+    """Each example by name, with the command or route that it is `for`."""
+    folders = {route.rpartition("/")[2]: command for command, route in ROUTES.items()}
+    folders |= {folder: f"POST /v1/{folder}" for folder in _WITHOUT_COMMAND}
+    return {
+        title: found | {"for": use}
+        for folder, use in folders.items()
+        for title, found in openapi_examples(folder).items()
+    }
+
+
 def example(
     name: Annotated[
         str | None, typer.Argument(metavar="[NAME]", help="Leave it out to list them all.")
     ] = None,
 ) -> None:
     """Print a ready request, or list them."""
-    folders = {route.rpartition("/")[2]: command for command, route in ROUTES.items()}
-    folders |= {folder: f"POST /v1/{folder}" for folder in _WITHOUT_COMMAND}
-    examples = {
-        title: found | {"for": use}
-        for folder, use in folders.items()
-        for title, found in openapi_examples(folder).items()
-    }
+    examples = all_examples()
     with one_line_failures():
         if name is None:
             columns = [(part, [found[part] for found in examples.values()]) for part in ("for", "summary")]

@@ -8,6 +8,7 @@ from typing import Any
 
 from hestondv.errors import FieldError, InvalidRequest, invalid, parse
 from service.bodies import decode
+from service.cli.example import all_examples
 from service.cli.terminal import Failure
 from service.problems import Problem
 from service.settings import Settings
@@ -30,6 +31,10 @@ def _read(file: Path, most: int) -> bytes:
 def read_request(file: Path) -> dict[str, Any]:
     """The JSON object in a file, read as strictly as the service reads a body."""
     name = "standard input" if str(file) == "-" else str(file)
+    if not file.exists() and name in all_examples():
+        raise Failure(
+            f"{name} is an example, not a file; save it with: hestondv example {name} > request.json"
+        )
     if len(body := _read(file, _LARGEST_REQUEST)) > _LARGEST_REQUEST:
         raise Failure(f"{name} is larger than {_LARGEST_REQUEST >> 20} MB")
     try:

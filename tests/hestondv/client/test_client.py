@@ -153,3 +153,9 @@ def test_a_result_is_a_pandas_table(monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(ImportError, match="pip install pandas"):
         response.to_pandas()
+
+
+def test_a_url_with_too_much_path_is_named_as_the_fault():
+    client, _ = scripted(httpx.Response(404, json={"code": "not_found", "detail": "there is no such route"}))
+    with pytest.raises(ServiceError, match="no route /desk/v1/prices; check the service's URL"):
+        client.price({})

@@ -94,6 +94,7 @@ def test_bad_requests_get_the_words_of_the_service(api, body):
     ("arguments", "words"),
     [
         (("price", "absent.json"), "absent.json: No such file"),
+        (("price", "published"), "hestondv example published >"),
         (("price", "."), "directory"),
         (("price", "-", "--json", "--csv"), "not both"),
         (("price", "-", "--plot", "smile.txt"), ".png"),
