@@ -7,7 +7,17 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-TOPICS = ("pricing", "exact", "expansion", "baskets", "calibration", "simulation", "service", "command", "page")
+TOPICS = (
+    "pricing",
+    "exact",
+    "expansion",
+    "baskets",
+    "calibration",
+    "simulation",
+    "service",
+    "command",
+    "page",
+)
 
 
 def processor():

@@ -52,7 +52,7 @@ class ValueQuery(Frozen):
     """Strike over forward, in place of `strike`."""
     type: OptionType | None = None
     """Call or put. By default a call, unless the strike is a put's delta."""
-    method: Method | Literal["auto"] = "auto"
+    method: Literal["auto", Method] = "auto"
     """`auto` is the most accurate deterministic method that the model has."""
     spot: float | None = _example(100)
     """Price of the underlying, in the domestic currency."""
