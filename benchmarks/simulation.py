@@ -2,7 +2,7 @@
 
 import statistics
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import psutil
@@ -38,7 +38,9 @@ def run_job(server, request, while_waiting=lambda: None):
     job = server.client.post("/v1/benchmarks", json=request).raise_for_status().json()
     while job["status"] in ("queued", "running"):
         while_waiting()
-        job = server.client.get(f"/v1/jobs/{job['id']}?wait=1").json()
+        job = server.client.get(f"/v1/jobs/{job['id']}?wait=0.25").json()
+    if job["status"] != "succeeded":
+        raise RuntimeError(f"the job ended as {job['status']}: {job.get('error')}")
     return job["result"], time.perf_counter() - began
 
 
@@ -94,9 +96,10 @@ def memory_figure(server):
     process, sizes = psutil.Process(server.process.pid), []
 
     def measure():
-        sizes.append(sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
+        with suppress(psutil.NoSuchProcess):  # a compiler may end between being listed and being measured
+            sizes.append(sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
 
-    run_job(server, PLAIN | {"paths": 10**8, "options": [{"expiry": 1, "moneyness": 1}]}, measure)
+    run_job(server, PLAIN | {"paths": 10**8, "options": [{"expiry": 0.25, "moneyness": 1}]}, measure)
     measure()
     megabytes = max(sizes) / 1e6
     return Figure(
@@ -111,12 +114,12 @@ def memory_figure(server):
 
 def scatter_figures():
     for settings in ESTIMATORS:
-        ratios = scatter_ratios(PUBLISHED | settings | {"paths": 8192, "steps_per_year": 4}, seeds=100)
+        ratios = scatter_ratios(PUBLISHED | settings | {"paths": 4096, "steps_per_year": 2}, seeds=100)
         name = "{estimator}, {sampling}".format(**settings) + (
             ", controls" if settings["control_variates"] else ""
         )
         measured = f"{ratios.min():.2f} to {ratios.max():.2f}"
-        met = ratios.min() > 0.75 and ratios.max() < 1.25  # 100 seeds give a ratio to 7%
+        met = bool(ratios.min() > 0.75 and ratios.max() < 1.25)  # 100 seeds give a ratio to 7%
         yield Figure(
             f"scatter over reported error, 100 seeds, 25 options: {name}",
             "",
@@ -130,15 +133,15 @@ def scatter_figures():
 def run(options):
     peer, peer_name = quantlib_rate(), "MCEuropeanHestonEngine"
     with server_on(1) as server:
-        one_core = job_rate(server, 2**21, backend="native")
+        one_core = job_rate(server, 2**20, backend="native")
         yield rate_figure("Heston job, native, one core", one_core, peer_name, peer, 10)
-        direct = job_rate(server, 2**20, backend="native", estimator="direct")
+        direct = job_rate(server, 2**19, backend="native", estimator="direct")
         yield rate_figure("the same with the direct estimator", direct, peer_name, peer, 10)
         yield rate_figure(
-            "Heston job, numpy, one core", job_rate(server, 2**18, backend="numpy"), peer_name, peer, 2
+            "Heston job, numpy, one core", job_rate(server, 2**17, backend="numpy"), peer_name, peer, 2
         )
     with server_on(2) as server:
-        two_cores = job_rate(server, 2**22, backend="native")
+        two_cores = job_rate(server, 2**21, backend="native")
         yield rate_figure("Heston job, native, two cores", two_cores, "one core", one_core, 1.7)
         yield from published_figures(server)
         yield memory_figure(server)

@@ -25,7 +25,9 @@ def read_source(name: str) -> str:
 def every_source() -> str:
     """All the C++ of this release."""
     names = {name for kernel in KERNELS.values() for name in kernel.headers}
-    return "".join(map(read_source, sorted({*names, *_SHARED, "lanes_native.h", "walk.h", _ENTRIES["native"]})))
+    return "".join(
+        map(read_source, sorted({*names, *_SHARED, "lanes_native.h", "walk.h", _ENTRIES["native"]}))
+    )
 
 
 def source_of(program: Program, target: Literal["cuda", "native"]) -> str:

@@ -20,7 +20,7 @@ from hestondv.simulation.estimates import condense, estimate
 from hestondv.simulation.plan import Plan
 from hestondv.simulation.readings import read
 from hestondv.simulation.report import report
-from hestondv.simulation.schema import BenchmarkRequest, BenchmarkResult
+from hestondv.simulation.schema import DEFAULT_PATHS, BenchmarkRequest, BenchmarkResult
 from hestondv.tasks import State, Task, run_to_end
 
 __all__ = ["BenchmarkRequest", "BenchmarkResult", "benchmark", "benchmark_task", "check", "work"]
@@ -111,10 +111,14 @@ class _BenchmarkTask:
 
     def _aim(self, plan: Plan, tally: _Tally, sums: Floats, target: float) -> _Tally:
         """Choose the next checkpoint. It is short of the likely one, because the error is itself an estimate."""
-        errors = read(plan, estimate(plan, sums, tally.paths)).errors_bp
-        worst = float(errors[np.isfinite(errors)].max(initial=0.0))
+        readings = read(plan, estimate(plan, sums, tally.paths))
+        worst = float(readings.errors_bp[np.isfinite(readings.errors_bp)].max(initial=0.0))
         tally = tally._replace(worst_error_bp=worst)
         if worst <= target:
+            # An error from a handful of paths, or from none, proves nothing. But a strike may be out of all reach.
+            if readings.too_few_paths.any() and tally.paths < DEFAULT_PATHS:
+                goal = self._chunks.reaching(min(2 * tally.paths, DEFAULT_PATHS) - 1)
+                return tally._replace(goal=goal, likely_paths=min(DEFAULT_PATHS, self.request.most_paths))
             return tally
         excess = min(worst / target, 1e6)
         return tally._replace(

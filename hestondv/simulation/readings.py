@@ -11,6 +11,7 @@ from hestondv.operations.quoting import Quoted, quote
 from hestondv.simulation.estimates import Estimates
 from hestondv.simulation.plan import Plan
 
+_FEWEST_EFFECTIVE_PATHS = 25
 _OVERFLOWED = Notice(
     code="not_computed", detail="the paths overflowed; check the units of the model, and use double precision"
 )
@@ -26,7 +27,7 @@ class Readings(NamedTuple):
     quoted: Quoted
     main_vegas: Floats  # NaN where there is no vol
     errors_bp: Floats  # of the main vol
-    out_of_reach: Flags  # it may have a time value, but the paths do not show one
+    too_few_paths: Flags  # the paths show no time value where there may be one, or only a handful carry it
 
 
 @np.errstate(all="ignore")
@@ -44,4 +45,5 @@ def read(plan: Plan, estimates: Estimates) -> Readings:
     vegas = np.where(np.isnan(quoted.black_vols), np.nan, quoted.black_vegas)
     if quoted.normal_vols is not None and quoted.normal_vegas is not None:
         vegas = np.where(np.isnan(vegas) & ~np.isnan(quoted.normal_vols), quoted.normal_vegas, vegas)
-    return Readings(quoted, vegas, estimates.std_errors / vegas / BASIS_POINT, out_of_reach)
+    thin = (estimates.effective_paths < _FEWEST_EFFECTIVE_PATHS) & (estimates.time_values > 0)
+    return Readings(quoted, vegas, estimates.std_errors / vegas / BASIS_POINT, thin | out_of_reach)

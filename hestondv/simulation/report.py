@@ -20,7 +20,6 @@ from hestondv.simulation.plan import MOST_DEFAULT_STEPS, Plan
 from hestondv.simulation.readings import Readings, read
 from hestondv.simulation.schema import MartingaleCheck
 
-_FEWEST_EFFECTIVE_PATHS = 25
 _MOST_WARNINGS_OF_A_KIND = 20
 
 
@@ -32,7 +31,7 @@ def report(plan: Plan, sums: Floats, paths: int) -> dict[str, Any]:
     estimates, readings = runs[0], read(plan, runs[0])
     quoted, checks = readings.quoted, list(_martingale_checks(plan, estimates))
     warnings = [*unit_warnings(request.market, request.model), *contracts.warnings]
-    warnings += [*_sampling_warnings(estimates, readings, checks), *_step_warnings(plan)]
+    warnings += [*_sampling_warnings(readings, checks), *_step_warnings(plan)]
 
     columns = {
         "price": quoted.prices,
@@ -112,12 +111,9 @@ def _about_options(which: Flags, code: str, detail: str) -> list[Notice]:
     return [Notice(code=code, detail=detail, pointer=f"/options/{index}") for index in indexes]
 
 
-def _sampling_warnings(
-    estimates: Estimates, readings: Readings, checks: list[MartingaleCheck]
-) -> list[Notice]:
-    thin = (estimates.effective_paths < _FEWEST_EFFECTIVE_PATHS) & (estimates.time_values > 0)
+def _sampling_warnings(readings: Readings, checks: list[MartingaleCheck]) -> list[Notice]:
     detail = "too few paths reach this strike for the price or its standard error to be trusted; add paths"
-    warnings = _about_options(thin | readings.out_of_reach, "too_few_paths", detail)
+    warnings = _about_options(readings.too_few_paths, "too_few_paths", detail)
     if failed := [check for check in checks if not check.passed]:
         detail = (
             f"the simulated {failed[0].name} at {failed[0].expiry:g} years misses its true value, so prices may be "

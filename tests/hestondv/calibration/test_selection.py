@@ -78,6 +78,7 @@ EXPLODING = {"free": ["domestic_rate"], "bounds": {"domestic_rate.mean_reversion
         ({"piecewise": True, "quotes": MANY}, "/piecewise", "the most is 300"),
         ({"quotes": [QUOTES[0] | {"weight": 0}]}, "/quotes", "every weight"),
         ({"quotes": [*QUOTES, {"expiry": 1, "strike": 90, "normal_vol": 20}]}, "/quotes/2", "same kind"),
+        ({"method": "fourier"}, "/method", "'auto'"),
         ({"method": "piterbarg"}, "/method", "use one of"),
         (
             {"model": heston(START), "method": "heston", "free": ["displacement_vol"]},

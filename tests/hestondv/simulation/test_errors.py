@@ -1,10 +1,14 @@
 """Standard errors: that they are honest, and runs to a target."""
 
+import math
+
 import numpy as np
 import pytest
 
 from benchmarks.simulation_cases import ESTIMATORS, scatter_ratios
 from benchmarks.workloads import HYBRID
+from hestondv.errors import InvalidRequest
+from hestondv.simulation.schema import DEFAULT_PATHS
 from tests.support.simulation import codes, column, heston, request, simulate, smile
 
 pytestmark = pytest.mark.slow
@@ -50,7 +54,23 @@ def test_a_strike_that_no_path_reaches_has_no_vol_and_does_not_hold_up_a_target(
         "/options/1",
         "/options/2",
     ]
-    assert result.paths < 100_000
+    assert result.paths == DEFAULT_PATHS
+
+
+def test_a_target_is_not_taken_as_met_while_few_paths_reach_a_strike():
+    settings = {"options": smile(1, [2.0]), "estimator": "direct", "sampling": "pseudo"}
+    assert "too_few_paths" in codes(simulate(**settings))
+    result = simulate(target_error_bp=1000, **settings)
+    assert result.paths > 8192
+    assert "too_few_paths" not in codes(result)
+    assert simulate(target_error_bp=1000, max_paths=9000, **settings).paths == 9000
+
+
+def test_counts_may_be_written_with_an_exponent():
+    assert simulate(paths=1e3, steps_per_year=4.0).results == simulate(paths=1000, steps_per_year=4).results
+    for paths in (1000.5, math.inf, True):
+        with pytest.raises(InvalidRequest, match="/paths"):
+            simulate(paths=paths)
 
 
 def test_a_price_that_rests_on_a_few_paths_is_flagged():
