@@ -9,7 +9,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from hestondv._arrays import Floats
 from hestondv.errors import refusal
 from hestondv.models.base import Frozen, Number
-from hestondv.models.parameters import check_knots
+from hestondv.models.parameters import NUMBERS, check_knots
 
 
 class ZeroCurve(Frozen):
@@ -45,6 +45,8 @@ class DiscountCurve(Frozen):
 
 
 def _form(value: Any) -> str:
+    if type(value) is float:
+        return "<flat>"
     if isinstance(value, Mapping):
         return "<discount factors>" if "discount_factors" in value else "<zero rates>"
     if isinstance(value, DiscountCurve):
@@ -62,13 +64,12 @@ Curve: TypeAlias = Annotated[
 
 def accrual(curve: float | ZeroCurve | DiscountCurve, times: Floats) -> Floats:
     """Zero rate × time, which is minus the logarithm of the discount factor."""
+    if isinstance(curve, NUMBERS):
+        return curve * times
     if isinstance(curve, ZeroCurve):
         return np.interp(times, curve.times, curve.zero_rates) * times
-    if isinstance(curve, DiscountCurve):
-        last = curve.times[-1]
-        knots, accrued = np.array([0.0, *curve.times]), -np.log([1.0, *curve.discount_factors])
-        return np.interp(times, knots, accrued) * np.maximum(times / last, 1.0)
-    return curve * times
+    knots, accrued = np.array([0.0, *curve.times]), -np.log([1.0, *curve.discount_factors])
+    return np.interp(times, knots, accrued) * np.maximum(times / curve.times[-1], 1.0)
 
 
 def shifted(curve: float | ZeroCurve | DiscountCurve, shift: float) -> float | ZeroCurve | DiscountCurve:

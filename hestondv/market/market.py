@@ -1,11 +1,10 @@
 """Today's spot and curves, and the forwards and discount factors that follow from them."""
 
-from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Any, Self, get_args
 
 import numpy as np
-from pydantic import BaseModel, Discriminator, Field, Tag, model_validator
+from pydantic import Field, model_validator
 
 from hestondv._arrays import Floats
 from hestondv.errors import FieldError, InvalidRequest, invalid, refusal
@@ -14,21 +13,14 @@ from hestondv.market.curves import Curve, accrual, shifted
 from hestondv.market.dates import Clock, Date, DayCount
 from hestondv.market.forwards import ForwardCurve
 from hestondv.models.base import Frozen, Number, when_set
+from hestondv.models.parameters import BY_COUNT, EACH, ONE
 
 # Below these, the product of a forward and a discount factor cannot overflow.
 _LARGEST_ACCRUAL = 150.0
 _Spot = Annotated[Number, Field(ge=-1e15, le=1e15)]
 
 
-def _count(value: Any) -> str:
-    is_single = isinstance(value, float | int | str | Mapping | BaseModel) or not hasattr(value, "__len__")
-    return "<one>" if is_single else "<each>"
-
-
-_ONE, _EACH, _BY_COUNT = Tag("<one>"), Tag("<each>"), Discriminator(_count)
-_ForwardCurves = Annotated[
-    Annotated[ForwardCurve, _ONE] | Annotated[tuple[ForwardCurve, ...], _EACH], _BY_COUNT
-]
+_ForwardCurves = Annotated[Annotated[ForwardCurve, ONE] | Annotated[tuple[ForwardCurve, ...], EACH], BY_COUNT]
 _CLOCK_FIELDS = {
     "valuation_date": 'is required for dates and tenors; write it as "2027-03-19"',
     "day_count": f"is required for dates and tenors; use one of: {', '.join(get_args(DayCount))}",
@@ -38,11 +30,11 @@ _CLOCK_FIELDS = {
 class Market(Frozen):
     """Spot and curves. A curve is a flat, continuously compounded rate, or has knots."""
 
-    spot: Annotated[Annotated[_Spot, _ONE] | Annotated[tuple[_Spot, ...], _EACH], _BY_COUNT]
+    spot: Annotated[Annotated[_Spot, ONE] | Annotated[tuple[_Spot, ...], EACH], BY_COUNT]
     """Price of the underlying in the domestic currency. For a basket, a list with one for each asset."""
     domestic_curve: Curve
     """The curve that discounts the payoff, per year: 0.05 is 5%."""
-    foreign_curve: Annotated[Annotated[Curve, _ONE] | Annotated[tuple[Curve, ...], _EACH], _BY_COUNT] = 0.0
+    foreign_curve: Annotated[Annotated[Curve, ONE] | Annotated[tuple[Curve, ...], EACH], BY_COUNT] = 0.0
     """The base currency's curve, or the dividend yield, per year. For a basket, one for all or a list."""
     forward_curve: _ForwardCurves | None = when_set()
     """Outright forwards, in place of `foreign_curve`. For a basket, a list with one for each asset."""
@@ -173,7 +165,8 @@ class Market(Frozen):
 
 def _checked_accrual(curve: Curve, times: Floats, name: str) -> Floats:
     accrued = accrual(curve, times)
-    if not np.abs(accrued).max(initial=0.0) <= _LARGEST_ACCRUAL:
+    sizes = np.abs(accrued)
+    if sizes.size and not sizes.item(sizes.argmax()) <= _LARGEST_ACCRUAL:  # `max` takes four times as long
         detail = "compounds to more than a number can hold; rates are decimals, so 5% is 0.05"
         raise invalid(f"/market/{name}", detail)
     return accrued

@@ -1,11 +1,11 @@
 """Options as arrays, and their valuation by a named method."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from hestondv._arrays import Flags, Floats, Integers
+from hestondv._arrays import Floats, Integers
+from hestondv._jit import compiled
 from hestondv.interruption import checkpoint
 from hestondv.market.market import Market
 from hestondv.methods.catalog import family_of
@@ -30,20 +30,22 @@ class Contracts(NamedTuple):
     def smiles(self) -> tuple[list[Smile], Integers]:
         """The unexpired options by expiry, and the position that each of their rows came from."""
         order = np.lexsort((self.strikes, self.forwards, self.expiries))
-        expiries = self.expiries[order]
-        if expiries[0] == 0:
-            order = order[expiries > 0]
-            expiries = self.expiries[order]
-        if not len(order):
-            return [], order
-        forwards, strikes = self.forwards[order], self.strikes[order]
-        changes: Flags = (expiries[1:] != expiries[:-1]) | (forwards[1:] != forwards[:-1])
-        bounds = [0, *(changes.nonzero()[0] + 1).tolist(), len(order)]
-        smiles = [
-            Smile(expiries.item(first), forwards.item(first), strikes[first:stop])
-            for first, stop in pairwise(bounds)
-        ]
-        return smiles, order
+        strikes, runs = self.strikes[order], _runs(self.expiries, self.forwards, order)
+        smiles = [Smile(expiry, forward, strikes[first:stop]) for expiry, forward, first, stop in runs]
+        return smiles, order[runs[0][2] if runs else len(order) :]
+
+
+@compiled
+def _runs(expiries: Floats, forwards: Floats, order: Integers) -> list[tuple[float, float, int, int]]:
+    """Each unexpired run of one expiry and forward, with where it starts and stops in `order`."""
+    runs, first = [], 0
+    for stop in range(1, len(order) + 1):
+        expiry, forward = expiries[order[first]], forwards[order[first]]
+        if stop == len(order) or expiries[order[stop]] != expiry or forwards[order[stop]] != forward:
+            if expiry > 0:
+                runs.append((expiry, forward, first, stop))
+            first = stop
+    return runs
 
 
 def value(
@@ -57,5 +59,5 @@ def value(
         return Valuation(values)
     valuation = family_of(model).pricers[method](model, market, smiles, controls)
     values[order] = valuation.values
-    failures = {int(order[row]): reason for row, reason in valuation.failures.items()}
+    failures = {order.item(row): reason for row, reason in valuation.failures.items()}
     return Valuation(values, valuation.warnings, failures, valuation.resolution)

@@ -1,45 +1,41 @@
 """Correlations between two groups of drivers, and the check that they can hold together."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
-from pydantic import BaseModel, Discriminator, Tag
 
 from hestondv._arrays import Floats
 from hestondv.errors import refusal
-from hestondv.models.parameters import CorrelationParameter, Piecewise, value_until
+from hestondv.models.parameters import BY_COUNT, EACH, ONE, CorrelationParameter, Piecewise, value_until
 
 # A singular matrix is valid, and rounding can push its zero eigenvalue this far down.
 _EIGENVALUE_ROUNDING = 1e-12
 
 
-def _shape(value: Any) -> str:
-    is_single = isinstance(value, float | int | str | Mapping | BaseModel) or not hasattr(value, "__len__")
-    return "<one>" if is_single else "<each>"
-
-
-_ONE, _EACH, _BY_SHAPE = Tag("<one>"), Tag("<each>"), Discriminator(_shape)
-
 CorrelationRow: TypeAlias = Annotated[
-    Annotated[CorrelationParameter, _ONE] | Annotated[tuple[CorrelationParameter, ...], _EACH], _BY_SHAPE
+    Annotated[CorrelationParameter, ONE] | Annotated[tuple[CorrelationParameter, ...], EACH], BY_COUNT
 ]
 """One correlation for every member of a group, or a list with one each."""
 
 CorrelationBlock: TypeAlias = Annotated[
-    Annotated[CorrelationParameter, _ONE] | Annotated[tuple[tuple[CorrelationParameter, ...], ...], _EACH],
-    _BY_SHAPE,
+    Annotated[CorrelationParameter, ONE] | Annotated[tuple[tuple[CorrelationParameter, ...], ...], EACH],
+    BY_COUNT,
 ]
 """One correlation for every pair, or a matrix."""
 
 
-def entries(block: Any) -> Iterator[float | Piecewise]:
+def entries(block: Any) -> list[float | Piecewise]:
     """Each parameter in a row or block of correlations."""
-    if isinstance(block, tuple):
-        for part in block:
-            yield from entries(part)
-    else:
-        yield block
+    if not isinstance(block, tuple):
+        return [block]
+    found = []
+    for part in block:
+        if isinstance(part, tuple):
+            found += entries(part)
+        else:
+            found.append(part)
+    return found
 
 
 def values_until(block: Any, end: float) -> Any:
@@ -75,6 +71,9 @@ def check_symmetric(block: Any, size: int, *, at: str) -> None:
 
 def check_possible(matrices: Floats, ends: Sequence[float], *, at: str, involving: str) -> None:
     """Refuse correlations that no drivers can have. `matrices` holds one for each piece of time."""
+    row_sizes = np.add.reduce(np.abs(matrices), axis=-1)
+    if row_sizes.item(row_sizes.argmax()) <= 2:  # diagonally dominant, so valid by Gershgorin's theorem
+        return
     lowest = np.linalg.eigvalsh(matrices)[:, 0]
     piece = int(lowest.argmin())
     eigenvalue = lowest[piece]

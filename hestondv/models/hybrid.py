@@ -58,9 +58,9 @@ Rate: TypeAlias = Annotated[
 
 def factors_of(rate: HullWhite | MultiFactorHullWhite | None) -> tuple[HullWhite, ...]:
     """A rate's factors. A deterministic rate has none."""
-    if isinstance(rate, MultiFactorHullWhite):
-        return rate.factors
-    return () if rate is None else (rate,)
+    if rate is None:
+        return ()
+    return (rate,) if isinstance(rate, HullWhite) else rate.factors
 
 
 class RateCorrelations(Frozen):
@@ -106,7 +106,7 @@ class HestonWithRates(Frozen):
 
     def correlation_parameters(self) -> list[float | Piecewise]:
         """Every entry of those blocks."""
-        return [entry for block in self.correlation_blocks() for entry in entries(block)]
+        return entries(tuple(self.correlation_blocks()))
 
     def correlation_matrices(self, ends: list[float]) -> Floats:
         """The drivers' correlation matrix on each piece of time, shaped (pieces, drivers, drivers).
@@ -133,10 +133,13 @@ class HestonWithRates(Frozen):
                 blocks.append((rows, rows, rate.correlation))
         size = max(stop, asset + 1)
         matrices = np.zeros((len(ends), size, size))
-        for matrix, end in zip(matrices, ends, strict=True):
-            for first, second, block in blocks:
-                matrix[first, second] = matrix.T[first, second] = values_until(block, end)
-            matrix.flat[:: size + 1] = 1.0
+        for first, second, block in blocks:
+            if not isinstance(block, float):
+                for matrix, end in zip(matrices, ends, strict=True):
+                    matrix[first, second] = matrix.T[first, second] = values_until(block, end)
+            elif block:
+                matrices[:, first, second] = matrices[:, second, first] = block
+        matrices.reshape(len(ends), size * size)[:, :: size + 1] = 1.0
         return matrices
 
     @model_validator(mode="after")
@@ -148,6 +151,8 @@ class HestonWithRates(Frozen):
         """Refuse correlations of the wrong shape, with an absent rate, or that are impossible together."""
         sizes = {side: len(factors_of(getattr(self, f"{side}_rate"))) for side in ("domestic", "foreign")}
         for name, block in vars(self.correlations).items():
+            if block == 0:
+                continue
             sides, at = [side for side in sizes if side in name], f"/correlations/{name}"
             absent = [side for side in sides if not sizes[side]]
             if absent and any(any(values_of(entry)) for entry in entries(block)):

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
+from operator import lt
 from typing import Annotated, Any, ClassVar, Self, TypeAlias
 
 from pydantic import BaseModel, Discriminator, Field, Tag, model_validator
@@ -12,6 +13,9 @@ from hestondv.models.base import Frozen, Number
 # Far above any market's values, and low enough that no product of parameters overflows.
 LARGEST_PARAMETER = 1e9
 
+NUMBERS = (float, int)
+"""Testing a parameter against these is several times as quick as against a pydantic class."""
+
 _Signed = Annotated[Number, Field(ge=-LARGEST_PARAMETER, le=LARGEST_PARAMETER)]
 _NonNegative = Annotated[Number, Field(ge=0, le=LARGEST_PARAMETER)]
 _Correlation = Annotated[Number, Field(ge=-1, le=1)]
@@ -21,10 +25,10 @@ def check_knots(times: Sequence[float], values: Sequence[float], values_name: st
     """Refuse knots that are out of order or that do not pair up with their values."""
     if len(times) != len(values):
         raise refusal(f"has {len(values)} entries, but times has {len(times)}", at=f"/{values_name}")
-    for index in range(1, len(times)):
-        if times[index] <= times[index - 1]:
-            detail = f"times must increase, but {times[index]:g} follows {times[index - 1]:g}"
-            raise refusal(detail, at=f"/times/{index}")
+    if False in (increases := list(map(lt, times, times[1:]))):
+        index = increases.index(False) + 1
+        detail = f"times must increase, but {times[index]:g} follows {times[index - 1]:g}"
+        raise refusal(detail, at=f"/times/{index}")
 
 
 class Piecewise(Frozen):
@@ -57,10 +61,23 @@ class CorrelationPiecewise(Piecewise):
     """The correlation on each piece, from -1 to 1."""
 
 
+# Plain types come first, because a test against an abstract class calls back into Python.
+_OBJECTS = (dict, Mapping, BaseModel)
+_SINGLES = (float, int, str, *_OBJECTS)
+
+
 def _form(value: Any) -> str:
     if type(value) is float:
         return "<number>"
-    return "<piecewise>" if isinstance(value, Mapping | BaseModel) else "<number>"
+    return "<piecewise>" if isinstance(value, _OBJECTS) else "<number>"
+
+
+def _count(value: Any) -> str:
+    return "<one>" if isinstance(value, _SINGLES) or not hasattr(value, "__len__") else "<each>"
+
+
+ONE, EACH, BY_COUNT = Tag("<one>"), Tag("<each>"), Discriminator(_count)
+"""For a field that takes one value for all, or a list with one for each."""
 
 
 _NUMBER, _PIECEWISE, _BY_FORM = Tag("<number>"), Tag("<piecewise>"), Discriminator(_form)
@@ -76,20 +93,20 @@ CorrelationParameter: TypeAlias = Annotated[
 
 def values_of(parameter: float | Piecewise) -> tuple[float, ...]:
     """Every value that a parameter takes."""
-    return parameter.values if isinstance(parameter, Piecewise) else (parameter,)
+    return (parameter,) if isinstance(parameter, NUMBERS) else parameter.values
 
 
 def value_until(parameter: float | Piecewise, end: float) -> float:
     """The value that holds just before `end`."""
-    if isinstance(parameter, Piecewise):
-        return parameter.values[min(bisect_left(parameter.times, end), len(parameter.values) - 1)]
-    return parameter
+    if isinstance(parameter, NUMBERS):
+        return parameter
+    return parameter.values[min(bisect_left(parameter.times, end), len(parameter.values) - 1)]
 
 
 def piece_ends(parameters: Iterable[float | Piecewise]) -> list[float]:
     """Where each interval on which all these parameters are constant ends. The last end is infinity."""
     knots: set[float] = set()
     for parameter in parameters:
-        if isinstance(parameter, Piecewise):
+        if not isinstance(parameter, NUMBERS):
             knots.update(parameter.times[:-1])
     return [*sorted(knots), float("inf")]

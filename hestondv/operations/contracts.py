@@ -24,6 +24,7 @@ from hestondv.operations.desk_terms import Echoes, QuotedAs, Underlying, read_ti
 from hestondv.operations.model_deltas import strikes_on_smile
 
 _LARGEST_STRIKE = 1e150
+_SIGNS = {None: 1.0, "call": 1.0, "put": -1.0}
 _TERMS = itemgetter("expiry", "strike", "moneyness", "type", "delivery")
 
 
@@ -116,7 +117,7 @@ def resolve_without_vols(
     if expiries.dtype.kind != "f" or late.count(None) < len(late):
         expiries, deliveries = read_times(market, options, echoes, at)
         warnings += delivery_warnings(model, expiries, deliveries, at)
-    if expiries.min() < SHORTEST_EXPIRY:
+    if expiries.item(expiries.argmin()) < SHORTEST_EXPIRY:
         _refuse_vanishing_expiries(expiries, at)
     forwards, discounts = family.underlying(model, market, deliveries)
     strikes = _plain_strikes(given, moneyness, forwards)
@@ -124,11 +125,7 @@ def resolve_without_vols(
     if strikes is None:
         lowest = -_LARGEST_STRIKE if family.signed(model) else 0.0
         strikes, labels = _numeric_strikes(options, forwards, lowest, at)
-    signs = (
-        np.array([-1.0 if kind == "put" else 1.0 for kind in types])
-        if "put" in types
-        else np.ones(len(types))
-    )
+    signs = np.fromiter(map(_SIGNS.__getitem__, types), float, len(types))
     contracts = DeskContracts(expiries, strikes, forwards, discounts, signs)
     if market.forward_curve is not None:
         warnings += _extrapolation_warnings(market, deliveries)
@@ -173,7 +170,7 @@ def _plain_strikes(strikes: tuple[Any, ...], moneyness: tuple[Any, ...], forward
     relative = strikes[0] is None
     column, other = (moneyness, strikes) if relative else (strikes, moneyness)
     numbers = np.array(column)
-    if numbers.dtype.kind != "f" or other.count(None) < len(other) or numbers[numbers.argmin()] < 0:
+    if numbers.dtype.kind != "f" or other.count(None) < len(other) or numbers.item(numbers.argmin()) < 0:
         return None
     largest = numbers.item(numbers.argmax())
     if not relative:
@@ -225,9 +222,8 @@ def echo(
 ) -> list[dict[str, Any]]:
     """The fields of `ResolvedOption` for each option, filled into copies of `blank`."""
     rows, copy = [], (blank or {}).copy
-    for option, expiry, strike, forward, discount, sign in zip(
-        options, *(column.tolist() for column in contracts), strict=True
-    ):
+    columns = map(np.ndarray.tolist, contracts)
+    for option, expiry, strike, forward, discount, sign in zip(options, *columns, strict=True):
         row = copy()
         row["id"], row["expiry"], row["strike"] = option.id, expiry, strike
         row["type"], row["forward"], row["discount"] = "call" if sign > 0 else "put", forward, discount

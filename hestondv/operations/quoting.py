@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hestondv._arrays import Floats
+from hestondv._jit import compiled
 from hestondv.methods.valuation import Contracts
 from hestondv.models.base import Notice
 from hestondv.operations.implied_vols import EXPIRED, NOT_POSITIVE
@@ -40,18 +41,29 @@ def quote(
     """Turn undiscounted time values into prices and vols."""
     time_values = np.ascontiguousarray(time_values)
     inputs = (contracts.forwards, contracts.strikes, contracts.expiries, time_values)
-    vols, vegas = black_vols(*inputs)
+    prices, vols, vegas, missing = _black_quotes(*inputs, contracts.discounts, contracts.signs)
     normal, normal_vegas = normal_vols(*inputs) if signed else (None, None)
-    reasons = {}
-    if not vols.min() > 0 or not time_values.min() > 1e-300:
-        missing = ~((vols > 0) & (time_values > 1e-300))
-        vols[missing] = math.nan
-        if normal is not None:
-            normal[~(time_values > 1e-300)] = math.nan
-        for index in missing.nonzero()[0].tolist():
-            reasons[index] = failures.get(index) or _reason(contracts, index, time_values[index])
-    prices = contracts.discounts * (contracts.intrinsic() + time_values)
+    if missing and normal is not None:
+        normal[~(time_values > 1e-300)] = math.nan
+    reasons = {
+        index: failures.get(index) or _reason(contracts, index, time_values[index]) for index in missing
+    }
     return Quoted(prices, vols, vegas, normal, normal_vegas, reasons)
+
+
+@compiled
+def _black_quotes(
+    forwards: Floats, strikes: Floats, expiries: Floats, time_values: Floats, discounts: Floats, signs: Floats
+) -> tuple[Floats, Floats, Floats, list[int]]:
+    """Prices, Black vols and vegas, and the options that have no such vol."""
+    black, prices, missing = black_vols(forwards, strikes, expiries, time_values), np.empty(len(signs)), []
+    for index in range(len(signs)):
+        intrinsic = max(signs[index] * (forwards[index] - strikes[index]), 0.0)
+        prices[index] = discounts[index] * (intrinsic + time_values[index])
+        if not (black[0, index] > 0 and time_values[index] > 1e-300):
+            black[0, index] = math.nan
+            missing.append(index)
+    return prices, black[0], black[1], missing
 
 
 def _reason(contracts: Contracts, index: int, time_value: float) -> Notice:
@@ -67,7 +79,6 @@ def _reason(contracts: Contracts, index: int, time_value: float) -> Notice:
 def nullable(numbers: Floats) -> list[float | None]:
     """The numbers, with None for any that is not finite."""
     listed = numbers.tolist()
-    if not math.isfinite(sum(listed)):
-        for index in np.flatnonzero(~np.isfinite(numbers)).tolist():
-            listed[index] = None
-    return listed
+    return (
+        listed if math.isfinite(sum(listed)) else [each if math.isfinite(each) else None for each in listed]
+    )

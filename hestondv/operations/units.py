@@ -12,6 +12,7 @@ from hestondv.models.hybrid import HullWhite
 from hestondv.models.parameters import Piecewise
 
 SUSPECT_VOL = 2.0
+_PARAMETERS, _LEAVES = (float, Piecewise), (float, str, type(None), Piecewise)
 _SUSPECT_RATE = 0.3
 _SUSPECT_RATE_VOL = 0.1
 _SUSPECT_BY_NAME = {
@@ -64,13 +65,13 @@ def _add_model_warnings(part: Frozen, pointer: str, warnings: list[Notice]) -> N
     if fields.get("units") == "absolute":
         return
     for name, value in fields.items():
-        if name in _SUSPECT_BY_NAME and isinstance(value, float | Piecewise):
+        if name in _SUSPECT_BY_NAME and isinstance(value, _PARAMETERS):
             largest = value if isinstance(value, float) else max(value.values)
             if largest >= _SUSPECT_RATE_VOL and largest >= (
                 _SUSPECT_RATE_VOL if isinstance(part, HullWhite) else _SUSPECT_BY_NAME[name]
             ):
                 warnings.append(percentage_warning(f"{pointer}/{name}", largest))
-        elif isinstance(value, float | str | None):
+        elif isinstance(value, _LEAVES):
             continue
         elif isinstance(value, tuple):
             for index, member in enumerate(value if value and isinstance(value[0], Frozen) else ()):

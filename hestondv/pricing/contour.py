@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from hestondv._arrays import Records
 from hestondv._jit import compiled
+from hestondv.pricing.black import scaled_time_value
 from hestondv.pricing.transform import last_piece, log_moment, piece_length
 from hestondv.tables.hybrid import decayed_time
 
@@ -22,6 +23,8 @@ _UNDERFLOW = -760.0
 _RISE = 3.5
 # A Gaussian decays within 45 degrees of the imaginary axis.
 _WIDEST_LEAN = 0.68
+# Between the poles a value is a small difference of terms near 1/skew. Below this share of that, digits are lost.
+_LEAST_CENTRAL_VALUE = 1e-3
 
 
 class Law(NamedTuple):
@@ -171,6 +174,21 @@ def crossing_for(law: Law, x: float, side: float) -> Crossing:
     if inner.level == -math.inf:
         return Crossing(0.5 * skew, 0.5 * skew, -math.inf)
     return inner if inner.level < outer.level + 3 else outer
+
+
+@compiled
+def central_crossing(law: Law, lowest: float, highest: float) -> Crossing:
+    """A crossing between the poles for puts and calls alike, which needs no search since no moment explodes there.
+
+    It has no width if some x in the range is too far out for that.
+    """
+    deviation, furthest = abs(law.skew) * math.sqrt(law.variance), abs(law.skew) * max(-lowest, highest)
+    if not (
+        0 < deviation < 3 and furthest < 3 and scaled_time_value(furthest, deviation) > _LEAST_CENTRAL_VALUE
+    ):
+        return Crossing(0.0, 0.0, 0.0)
+    margin = 0.25 * math.exp(-_RISE) * abs(law.skew)
+    return Crossing(min(law.skew, 0.0) + margin, max(law.skew, 0.0) - margin, 0.0)
 
 
 @compiled

@@ -1,8 +1,9 @@
 """Heston DV option values by Fourier inversion, with relative accuracy in the wings.
 
 With k = 1 + skew·(strike − forward) and x = ln(k)/skew, a call is (1/2πi) ∫ ψ(s) e^((skew − s) x) / (s (s − skew)) ds
-along a contour to the right of both poles, and a put is the same to their left (Lewis 2001). Neighbouring strikes
-share a contour, and so the cost of ψ. A group that misses the tolerance is refined, and then halved.
+along a contour to the right of both poles, and a put is the same to their left (Lewis 2001). Strikes share a
+contour, and so the cost of ψ: a smile with no far wing has one between the poles, and otherwise neighbours have one
+near their saddle point. A group that misses the tolerance is refined, and then halved.
 """
 
 import math
@@ -11,7 +12,7 @@ import numpy as np
 
 from hestondv._arrays import Floats, Records
 from hestondv._jit import compiled
-from hestondv.pricing.contour import Law, crossing_for, law_at, lean_range
+from hestondv.pricing.contour import Law, central_crossing, crossing_for, law_at, lean_range
 from hestondv.pricing.transform import WORKSPACE
 from hestondv.pricing.trapezoid import (
     MOST_NODES,
@@ -30,6 +31,7 @@ from hestondv.tables.heston import HestonDV
 _RELATIVE_TOLERANCE = 3e-10
 _DERIVATIVE_TOLERANCE = 1e-7
 _GROUP_ATTEMPTS, _LONE_ATTEMPTS = 2, 4
+_CENTRAL_FINENESS = 1.25
 # Where xi changes by orders of magnitude from piece to piece, the tail's limit says little of the way there.
 _OTHER_LEANS = np.array([[0.0, 0.7], [-0.7, 0.0], [-0.1, 0.1]])
 
@@ -122,7 +124,7 @@ def _value_group(
         settled = False
         for attempt in range(_LONE_ATTEMPTS if alone else _GROUP_ATTEMPTS):
             count, vertex, at_vertex = lay_nodes(
-                law, crossing, least, most, lowest, highest, attempt, derivatives, memory[-1], memory
+                law, crossing, least, most, lowest, highest, 2.0**attempt, derivatives, memory[-1], memory
             )
             settled = True
             for index in range(len(xs)):
@@ -142,12 +144,35 @@ def _value_group(
 
 
 @compiled
-def _value_side(
-    law: Law, side: float, xs: Floats, first: int, stop: int, derivatives: bool, values: Floats
-) -> None:
-    """Value the puts (`side` −1) or the calls (+1) at xs[first:stop]."""
-    memory = np.empty((_ROWS, max(MOST_NODES + 8, WORKSPACE)))
-    size = stop - first
+def _value_centrally(
+    law: Law, xs: Floats, derivatives: bool, memory: Floats, values: Floats
+) -> tuple[int, int]:
+    """Try a whole smile on one contour. Returns the run of strikes, around the money, that met the tolerance."""
+    calls = 0
+    for x in xs:
+        calls += x < 0
+    if not len(xs):
+        return calls, calls
+    crossing = central_crossing(law, xs[0], xs[-1])
+    least, most = lean_range(law, xs[0], xs[-1])
+    if crossing.low == crossing.high or most - least < 0.5:
+        return calls, calls
+    count, vertex, at_vertex = lay_nodes(
+        law, crossing, least, most, xs[0], xs[-1], _CENTRAL_FINENESS, derivatives, memory[-1], memory
+    )
+    first, stop = 0, len(xs)
+    for index in range(len(xs)):
+        row, side = values[index], -1.0 if index < calls else 1.0
+        settled = _value_strike(law.skew, side, xs[index], memory, count, vertex, at_vertex, derivatives, row)
+        if not (settled and row[ERROR] <= _RELATIVE_TOLERANCE * row[TIME_VALUE]):
+            first, stop = (index + 1, stop) if index < calls else (first, min(stop, index))
+    return first, stop
+
+
+@compiled
+def _value_side(law: Law, side: float, xs: Floats, derivatives: bool, memory: Floats, values: Floats) -> None:
+    """Value puts (`side` −1) or calls (+1)."""
+    first, stop, size = 0, len(xs), len(xs)
     while first < stop:
         end = min(first + size, stop)
         if _value_group(law, side, xs[first:end], derivatives, memory, values[first:end]):
@@ -200,8 +225,11 @@ def smile_values(
         first = calls = stop = 0
     for index in range(first, stop):
         values[index, TIME_VALUE], values[index, ERROR] = math.nan, math.inf
-    _value_side(law, -1.0, xs, first, calls, derivatives, values)
-    _value_side(law, 1.0, xs, calls, stop, derivatives, values)
+    memory = np.empty((_ROWS, max(MOST_NODES + 8, WORKSPACE)))
+    low, high = _value_centrally(law, xs[first:stop], derivatives, memory, values[first:stop])
+    low, high = first + low, first + high
+    _value_side(law, -1.0, xs[first:low], derivatives, memory, values[first:low])
+    _value_side(law, 1.0, xs[high:stop], derivatives, memory, values[high:stop])
     for index in range(len(strikes)):
         if first <= index < stop:
             # Rounding alone can take a value past its bounds, and by no more than the error reported.

@@ -25,7 +25,7 @@ def lay_nodes(
     most: float,
     lowest: float,
     highest: float,
-    attempt: int,
+    fineness: float,
     derivatives: bool,
     work: Floats,
     nodes: Floats,
@@ -38,8 +38,8 @@ def lay_nodes(
     scale = (crossing.high - crossing.low) / (math.sin(most) - math.sin(least))
     across, up = scale * math.sin(lean), scale * math.cos(lean)
     vertex = crossing.low + across - scale * math.sin(least)
-    step = math.pi * (most - least) / (32 * 2**attempt)
-    cutoff = 1e-12 if attempt == 0 else 1e-18
+    step = math.pi * (most - least) / (32 * fineness)
+    cutoff = max(1e-12**fineness, 1e-18)
     count, at_vertex, first_size = 0, 0.0, 0.0
     while count < MOST_NODES:
         for lane in range(LANES):

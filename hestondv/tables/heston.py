@@ -13,7 +13,7 @@ import numpy as np
 
 from hestondv._arrays import Floats, Records
 from hestondv.models.heston import ClassicalHeston, HestonModel, NormalisedHeston
-from hestondv.models.parameters import Piecewise, piece_ends
+from hestondv.models.parameters import NUMBERS, Piecewise, piece_ends
 
 PIECE = np.dtype(
     [(name, np.float64) for name in ("end", "vol", "kappa", "drift", "xi", "rho", "displacement")], align=True
@@ -31,9 +31,10 @@ class HestonDV(NamedTuple):
 
 def on_pieces(parameter: float | Piecewise, ends: Floats) -> Floats | float:
     """A parameter's value on each piece. A constant stays a number, and broadcasts."""
-    if isinstance(parameter, Piecewise):
-        return np.array(parameter.values)[np.searchsorted(parameter.times[:-1], ends)]
-    return parameter
+    if isinstance(parameter, NUMBERS):
+        return parameter
+    knots = np.fromiter(parameter.times, float, len(parameter.times) - 1)
+    return np.fromiter(parameter.values, float)[knots.searchsorted(ends)]
 
 
 def heston_parameters(heston: ClassicalHeston | NormalisedHeston) -> list[float | Piecewise]:

@@ -72,7 +72,7 @@ def tabulate_hybrid(model: HestonWithRates, horizon: float) -> HybridTable:
     vols, reversions = np.empty((2, len(ends), len(factors)))
     for column, (_, vol, reversion) in enumerate(factors):
         vols[:, column], reversions[:, column] = on_pieces(vol, ends), on_pieces(reversion, ends)
-    if reversions.min(initial=0.0) * horizon < -_LARGEST_GROWTH:
+    if factors and reversions.item(reversions.argmin()) * horizon < -_LARGEST_GROWTH:
         _refuse_exploding_rates(reversions, ends, sides, horizon)
     pieces, start = heston_pieces(model.heston, ends)
     return HybridTable(pieces, start, np.array(sides), vols, reversions, model.correlation_matrices(knots))
