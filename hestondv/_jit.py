@@ -12,6 +12,8 @@ from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
+from hestondv.interruption import before_compiling
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -41,10 +43,16 @@ class _CalleeAwareCache(FunctionCache):
             return self._load_overload(signature, context)
 
 
+def _compile_if_allowed(dispatcher: Dispatcher, signature: Any) -> Any:
+    before_compiling()
+    return Dispatcher.compile(dispatcher, signature)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if isinstance(dispatcher, Dispatcher):  # it is the plain function under NUMBA_DISABLE_JIT
         dispatcher._cache = _CalleeAwareCache(function)
+        vars(dispatcher)["compile"] = functools.partial(_compile_if_allowed, dispatcher)
     return cast(Function, dispatcher)
 
 

@@ -7,6 +7,11 @@ from typing import TypeVar
 Answer = TypeVar("Answer")
 
 _check: ContextVar[Callable[[], None] | None] = ContextVar("check", default=None)
+_may_compile: ContextVar[bool] = ContextVar("may_compile", default=True)
+
+
+class NotCompiled(BaseException):
+    """A call under `without_compiling` reached code that is not yet in memory. No pricer catches it."""
 
 
 def checkpoint() -> None:
@@ -22,3 +27,18 @@ def interruptible(check: Callable[[], None], call: Callable[[], Answer]) -> Answ
         return call()
     finally:
         _check.reset(token)
+
+
+def before_compiling() -> None:
+    """Compiling can take a minute, with no checkpoint on the way."""
+    if not _may_compile.get():
+        raise NotCompiled
+
+
+def without_compiling(call: Callable[[], Answer]) -> Answer:
+    """Make a call, or raise `NotCompiled` where it would wait for the compiler."""
+    token = _may_compile.set(False)
+    try:
+        return call()
+    finally:
+        _may_compile.reset(token)

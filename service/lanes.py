@@ -1,15 +1,18 @@
-"""The threads that requests compute on, so that the event loop never does."""
+"""The threads that requests compute on, so that the event loop is never held up."""
 
 import asyncio
 import contextvars
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, TypeVar
 
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive
 
 from hestondv.tasks import usable_cores
+from service import shortcut
 from service.allowance import Allowance
 from service.limits import enforce
 from service.settings import Settings
@@ -38,17 +41,33 @@ class Lanes:
         work: Callable[[Prepared], float],
         answer: Callable[[Prepared], Answer],
         receive: Receive,
+        size: float = math.inf,
     ) -> Answer:
-        """Read a request, hold its work to the limit, and answer it. A cheap one changes thread only once.
+        """Read a request of `size` bytes, hold its work to the limit, and answer it. A cheap one changes thread
+        at most once.
 
         A costly one is dropped if `receive` says that its caller has left, so that retries do not pile up.
         """
         allowance = Allowance(self._settings)
 
-        def begin() -> tuple[Prepared, Answer | None]:
+        def read() -> tuple[Prepared, float]:
             prepared = prepare()
             cost = work(prepared)
             enforce(self._settings, "max_request_work", cost)
+            return prepared, cost
+
+        known = None
+        if size <= shortcut.MOST_BYTES:
+            await asyncio.sleep(0)  # lets the gate count, and if need be refuse, all who are waiting
+            seconds = self._settings.max_request_seconds
+            known = shortcut.attempt(read, seconds)
+            if known and known[1] <= shortcut.MOST_WORK:
+                answered = shortcut.attempt(partial(answer, known[0]), seconds)
+                if answered is not None:
+                    return answered
+
+        def begin() -> tuple[Prepared, Answer | None]:
+            prepared, cost = known or read()
             return prepared, allowance.run(lambda: answer(prepared)) if cost <= _MOST_QUICK_WORK else None
 
         try:

@@ -1,4 +1,4 @@
-"""The two kinds of route that take JSON. Both read it strictly, within the limits and off the event loop."""
+"""The two kinds of route that take JSON. Both read it strictly, and within the limits."""
 
 import json
 from collections.abc import Callable, Coroutine
@@ -63,7 +63,7 @@ async def _reader(request: Request, schema: type[BaseModel]) -> Callable[[], Bas
 class ComputeRoute(APIRoute):
     """For an endpoint that is a plain function from a request model to a response model, marked by `costs`.
 
-    Parsing, computing and serialising are one call on one thread. The endpoint can have no dependencies.
+    Parsing, computing and serialising are left to `Lanes`. The endpoint can have no dependencies.
     """
 
     def get_route_handler(self) -> Handler:
@@ -78,8 +78,8 @@ class ComputeRoute(APIRoute):
         async def handle(request: Request) -> Response:
             _refuse_other_parameters(request, set())
             answer = as_csv if tabular and wants_csv(request) else as_json
-            read = await _reader(request, schema)
-            return await request.app.state.lanes.compute(read, work, answer, request.receive)
+            read, size = await _reader(request, schema), len(await request.body())
+            return await request.app.state.lanes.compute(read, work, answer, request.receive, size)
 
         return handle
 

@@ -53,6 +53,7 @@ async def value(request: Request, query: Annotated[ValueQuery, Query()]) -> str:
             prices.work,
             lambda body: _number(query, prices.price(body)),
             request.receive,
+            len(request.scope["query_string"]),
         )
     except InvalidRequest as error:
         raise InvalidRequest(*query.as_parameters(error.errors)) from None

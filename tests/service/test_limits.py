@@ -1,12 +1,14 @@
 import asyncio
 import json
 import threading
+import time
 
 import httpx
 import pytest
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
+from hestondv._jit import compiled
 from hestondv.interruption import checkpoint
 from hestondv.tasks import usable_cores
 from service.examples import openapi_examples
@@ -171,3 +173,48 @@ def test_cheap_work_does_not_wait_behind_costly_work():
         return cheap, overtaken, await asyncio.gather(*costly)
 
     assert asyncio.run(scenario()) == ("answered", True, [True] * 50)
+
+
+def thread_that_answers(step, work=1, size=100):
+    def answer(_):
+        step()
+        return threading.current_thread()
+
+    return asyncio.run(Lanes(Settings()).compute(dict, lambda _: work, answer, staying, size))
+
+
+def test_only_a_small_and_light_request_is_answered_on_the_event_loop():
+    assert thread_that_answers(int) is threading.current_thread()
+    assert thread_that_answers(int, work=100) is not threading.current_thread()
+    assert thread_that_answers(int, size=10_000) is not threading.current_thread()
+
+
+def test_a_small_request_leaves_the_event_loop_when_it_turns_out_slow():
+    def slow():
+        time.sleep(0.01)
+        checkpoint()
+
+    assert thread_that_answers(slow) is not threading.current_thread()
+
+
+def test_the_event_loop_never_waits_for_the_compiler():
+    @compiled
+    def never_called_before():
+        return 1
+
+    assert thread_that_answers(never_called_before) is not threading.current_thread()
+    assert thread_that_answers(never_called_before) is threading.current_thread()
+
+
+def test_a_crowd_of_small_requests_is_counted_as_in_flight():
+    async def scenario():
+        lanes = Lanes(Settings())
+
+        async def app(scope, receive, send):
+            response = await lanes.compute(dict, lambda _: 1, lambda _: Response(), staying, 100)
+            await response(scope, receive, send)
+
+        client = gated(app, max_in_flight=2)
+        return await asyncio.gather(*(client.get("/v1/prices") for _ in range(5)))
+
+    assert sorted(response.status_code for response in asyncio.run(scenario())) == [200, 200, 503, 503, 503]
