@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
+# pip does this for all but an editable install. It takes half a second off every start.
+BYTECODE := $(BIN)/python -m compileall -q hestondv service gpu_kernels
 
 .PHONY: run test lint openapi benchmarks lock
 
 run: .venv/run.stamp
+	@$(BYTECODE)
 	$(BIN)/hestondv serve $(ARGS)
 
 test: .venv/test.stamp
+	@$(BYTECODE)
 	$(BIN)/python -m pytest $(ARGS)
 
 lint: .venv/dev.stamp
@@ -20,6 +24,7 @@ openapi: .venv/run.stamp
 	$(BIN)/python -W "ignore:The 'alias' attribute" -m service.openapi > openapi/openapi.json
 
 benchmarks: .venv/test.stamp
+	@$(BYTECODE)
 	$(BIN)/python -m benchmarks $(ARGS)
 
 lock: $(BIN)/python

@@ -26,15 +26,16 @@ from service.settings import Settings
 from service.warmup import WarmUp
 
 _ROUTERS = (
+    health.router,  # first, since FastAPI prepares each router that a request passes on its way
     pricing.router,
     local_vol.router,
     fx_triangle.router,
     jobs.router,
     quote_files.router,
     spreadsheets.router,
-    health.router,
     page.router,
 )
+_TAGS = dict.fromkeys(tag for router in (*_ROUTERS[1:], health.router) for tag in router.tags)
 
 
 def create_app() -> FastAPI:
@@ -43,6 +44,7 @@ def create_app() -> FastAPI:
         title="hestondv",
         version=__version__,
         description=DESCRIPTION,
+        openapi_tags=[{"name": tag} for tag in _TAGS],
         redoc_url=None,
         lifespan=_lifespan,
         separate_input_output_schemas=False,

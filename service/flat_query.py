@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from hestondv.errors import FieldError, invalid
 from hestondv.methods.family import Method
@@ -41,6 +41,8 @@ def _example(value: object, default: object = None) -> Any:
 
 class ValueQuery(Frozen):
     """One option, and the number wanted of it."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)  # FastAPI reads each field as a parameter
 
     field: str = "price"
     """The number to return, named as its CSV column is: `price`, `implied_vol`, `forward`, `greeks.delta`."""

@@ -20,10 +20,13 @@ if TYPE_CHECKING:
 def worker_app() -> "FastAPI":
     """`create_app`, and the tuning that applies to a whole process."""
     # Imports and large requests make many objects and little garbage, so collecting often only slows them.
-    gc.set_threshold(50_000)
+    gc.disable()
     from service.app import create_app
 
     app = create_app()
+    gc.freeze()
+    gc.set_threshold(50_000)
+    gc.enable()
     configure_logging(app.state.settings.log_level)
     # A request takes the GIL several times, and by default would wait 5 ms for a busy thread at each.
     sys.setswitchinterval(0.001)

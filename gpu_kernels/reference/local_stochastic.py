@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import exprel
+import scipy
 
 from gpu_kernels.reference.path import Outcome, Sampler, Values
 from gpu_kernels.reference.variance import move_variance, tiny
@@ -40,7 +40,9 @@ class LocalStochasticPath:
         tilt = leverage * (1 + rise / (reach * middle + guard))  # leverage × skew
 
         exponent = noise - 0.5 * tilt * (drawn + undrawn)
-        self.level = self.level + np.maximum(self.level, 0) * leverage * exponent * exprel(tilt * exponent)
+        self.level = self.level + np.maximum(self.level, 0) * leverage * exponent * scipy.special.exprel(
+            tilt * exponent
+        )
         self.z = move.end
         self.variance += vol * vol * move.integral - step["mean_variance"]
         self.martingale += vol * move.noise

@@ -5,7 +5,10 @@ from collections.abc import Iterable, Sequence
 from itertools import repeat
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, Strict
+from pydantic import BaseModel, ConfigDict, Field, GetJsonSchemaHandler, Strict
+from pydantic_core import CoreSchema
+
+from hestondv.models.descriptions import field_descriptions
 
 Number = Annotated[float, Strict()]
 """A finite number. Text and booleans are refused, so "5" or true never prices."""
@@ -23,9 +26,18 @@ _SLOT_SETTERS = [vars(BaseModel)[slot].__set__ for slot in _SLOTS]
 class Frozen(BaseModel):
     """Immutable, with unknown fields and non-finite numbers refused. Docstrings become the API's text."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def __get_pydantic_json_schema__(
+        cls, core_schema: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> dict[str, Any]:
+        schema = handler(core_schema)
+        properties = handler.resolve_ref_schema(schema).get("properties", {})
+        for name, text in field_descriptions(cls).items():
+            if name in properties:
+                properties[name].setdefault("description", text)
+        return schema
 
     @classmethod
     def from_checked(cls, rows: Sequence[dict[str, Any]]) -> tuple[Self, ...]:
