@@ -114,7 +114,7 @@ def memory_figure(server):
 
 def scatter_figures():
     for settings in ESTIMATORS:
-        ratios = scatter_ratios(PUBLISHED | settings | {"paths": 4096, "steps_per_year": 2}, seeds=100)
+        ratios = scatter_ratios(PUBLISHED | settings | {"paths": 32_768, "steps_per_year": 2}, seeds=100)
         name = "{estimator}, {sampling}".format(**settings) + (
             ", controls" if settings["control_variates"] else ""
         )

@@ -101,7 +101,13 @@ def test_scrambling_keeps_the_net_and_makes_each_point_uniform():
 def test_the_bridge_gives_independent_standard_normals(steps_per_year, halved):
     program = sample_plan("heston", steps_per_year=steps_per_year, estimate_bias=halved).programs[-1]
     paths = np.arange(8192)
-    sampler, draws = sampler_for(program, (paths // 32).astype(np.uint32), paths % 32), []
+    # Points of one scrambling depend on each other, and the bounds below are for independent paths.
+    shape = program.scrambles.shape[1:-1]
+    seeds = sobol.scrambles(np.arange(np.prod(shape)).reshape(shape), len(paths), program.seed)
+    sampler, draws = (
+        sampler_for(program._replace(scrambles=seeds), (paths // 32).astype(np.uint32), paths),
+        [],
+    )
     for step in program.steps:
         sampler.begin(step)
         draws += [sampler.normal(), sampler.normal()]
