@@ -62,10 +62,8 @@ def compiled(function: Function) -> Function:
 
 
 def vectorisable(function: Function) -> Function:
-    """Compile for inlining into SIMD loops: products may be fused, and nothing is reordered."""
+    """Compile for inlining into SIMD loops: products may be fused.
+
+    Nothing may be reordered, or freshly compiled code and the same code from the cache differ in the last bit.
+    """
     return _compile(function, fastmath={"contract"}, forceinline=True)
-
-
-def reducing(function: Function) -> Function:
-    """Compile a loop whose sums may be reordered, which lets them run in SIMD lanes."""
-    return _compile(function, fastmath={"contract", "reassoc"})

@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from hestondv._arrays import Floats, Records
-from hestondv._jit import compiled, reducing
+from hestondv._jit import compiled
 from hestondv.pricing.contour import crossing_for, law_at, lean_range
+from hestondv.pricing.simd import dot
 from hestondv.pricing.transform import (
     LANES,
     LOG_IMAG,
@@ -53,12 +54,9 @@ def _differs(pieces: Records, other: Records, expiry: float) -> bool:
     return False
 
 
-@reducing
+@compiled
 def _real_product(terms: Floats, changes: Floats, count: int) -> float:
-    total = 0.0
-    for node in range(count):
-        total += terms[0, node] * changes[0, node] - terms[1, node] * changes[1, node]
-    return total
+    return dot(terms[0, :count], changes[0]) - dot(terms[1, :count], changes[1])
 
 
 @compiled

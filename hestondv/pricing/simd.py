@@ -128,6 +128,21 @@ def angle(real: float, imaginary: float) -> float:
 
 
 @vectorisable
+def dot(left: Floats, right: Floats) -> float:
+    """The inner product, as four running sums that do not wait for each other."""
+    first = second = third = fourth = 0.0
+    for block in range(len(left) // 4):
+        first += left[4 * block] * right[4 * block]
+        second += left[4 * block + 1] * right[4 * block + 1]
+        third += left[4 * block + 2] * right[4 * block + 2]
+        fourth += left[4 * block + 3] * right[4 * block + 3]
+    total = (first + third) + (second + fourth)
+    for index in range(len(left) - len(left) % 4, len(left)):
+        total += left[index] * right[index]
+    return total
+
+
+@vectorisable
 def squared_size(z: complex) -> float:
     """|z|²."""
     return z.real * z.real + z.imag * z.imag

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hestondv._arrays import Floats
-from hestondv._jit import compiled, reducing
+from hestondv._jit import compiled
 from hestondv.pricing.contour import FARTHEST, Crossing, Law
 from hestondv.pricing.simd import exp_and_expm1, reciprocal, scaled, sin_and_cos, squared_size
 from hestondv.pricing.transform import LANES, LOG_IMAG, LOG_REAL, S_IMAG, S_REAL, log_transforms
@@ -76,21 +76,21 @@ def lay_nodes(
     return count, vertex, at_vertex
 
 
-@reducing
-def _add_up(terms: Floats, nodes: Floats, count: int) -> tuple[float, float, float]:
+@compiled
+def _add_up(terms: Floats, count: int) -> tuple[float, float, float]:
     """The sum of some terms; its distance from the sum at twice the step; and the sum of their sizes."""
-    total = alternating = sizes = 0.0
-    for node in range(count):
-        total += terms[node]
-        alternating += terms[node] * nodes[_ALTERNATING, node]
-        sizes += abs(terms[node])
-    return total, abs(alternating), sizes
+    even = odd = sizes = 0.0
+    for pair in range(count // 2):
+        even += terms[2 * pair]
+        odd += terms[2 * pair + 1]
+        sizes += abs(terms[2 * pair]) + abs(terms[2 * pair + 1])
+    return even + odd, abs(even - odd), sizes
 
 
 @compiled
 def integral(terms: Floats, nodes: Floats, count: int, exponents: float) -> tuple[float, float, float]:
     """A sum, the error that refining can reduce, and the rounding error that it cannot."""
-    total, coarse_error, sizes = _add_up(terms, nodes, count)
+    total, coarse_error, sizes = _add_up(terms, count)
     # Halving the step squares the relative error. The second term allows for a faint, slower part.
     step_error = coarse_error * (coarse_error / (sizes + 1e-300) + 1e-5)
     tail = abs(terms[count - 1]) + abs(terms[count - 2])
@@ -109,7 +109,7 @@ def weigh(nodes: Floats, count: int, x: float, real: Floats, imaginary: Floats) 
         imaginary[node] = size * (sine * weight_real + cosine * weight_imaginary)
 
 
-@reducing
+@compiled
 def unseen_error(nodes: Floats, count: int, x: float, real: Floats, imaginary: Floats) -> float:
     """Error that comparing two steps can miss.
 

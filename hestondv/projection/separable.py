@@ -17,8 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hestondv._arrays import Flags, Floats, Integers, Records
-from hestondv._jit import compiled, reducing
+from hestondv._jit import compiled
 from hestondv.errors import FieldError, InvalidRequest
+from hestondv.pricing.simd import dot
 from hestondv.projection.result import Projected, Repair
 from hestondv.projection.skew import average_skew
 from hestondv.tables.heston import PIECE, HestonDV
@@ -149,15 +150,6 @@ def advance_states(states: Floats, added: Floats, losses: Floats) -> None:
         kept, covariances, gains = 1 - losses[row], states[row], added[row]
         for column in range(len(losses)):
             covariances[column] = covariances[column] * kept * (1 - losses[column]) + gains[column]
-
-
-@reducing
-def dot(left: Floats, right: Floats) -> float:
-    """The sum of the products."""
-    total = 0.0
-    for index in range(len(left)):
-        total += left[index] * right[index]
-    return total
 
 
 @compiled

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from hestondv._arrays import Floats
-from hestondv._jit import compiled, reducing
+from hestondv._jit import compiled
+from hestondv.pricing.simd import dot
 
 DIFFUSION, OVER_Y, STRETCH, DERIVATIVE = range(4)
 """The last axis of `operator_matrices`: −⟨pᵢ′, pⱼ′⟩, ⟨pᵢ, pⱼ′/y⟩, ⟨pᵢ, y pⱼ′⟩ and ⟨pᵢ, pⱼ′⟩."""
@@ -45,18 +46,18 @@ def _discrete_weight(shape: float, size: int) -> tuple[Floats, Floats]:
     return points, roots
 
 
-@reducing
+@compiled
 def recurrence(shape: float, size: int) -> Floats:
     """The recurrence of the first `size` polynomials, by Stieltjes's procedure: (2, size + 1)."""
     points, current = _discrete_weight(shape, size)
-    previous, terms = np.zeros(len(points)), np.zeros((2, size + 1))
+    previous, moved, terms = np.zeros(len(points)), np.empty(len(points)), np.zeros((2, size + 1))
     for degree in range(size):
-        centre, link, square = 0.0, terms[LINK, degree], 0.0
         for index in range(len(points)):
-            centre += points[index] * current[index] * current[index]
+            moved[index] = points[index] * current[index]
+        centre, link = dot(moved, current), terms[LINK, degree]
         for index in range(len(points)):
             previous[index] = (points[index] - centre) * current[index] - link * previous[index]
-            square += previous[index] * previous[index]
+        square = dot(previous, previous)
         terms[CENTRE, degree], terms[LINK, degree + 1] = centre, math.sqrt(square)
         factor = 1 / math.sqrt(square)
         for index in range(len(points)):
