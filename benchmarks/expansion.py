@@ -5,7 +5,7 @@ The shared workload breaks Feller's condition, so some of its options come back 
 
 import hestondv
 from benchmarks import quantlib
-from benchmarks.harness import median_seconds, on_cores, speedup
+from benchmarks.harness import on_cores, race
 from benchmarks.workloads import MARKET, forty_pieces, surface
 from hestondv.methods.family import Controls
 from hestondv.methods.valuation import value
@@ -29,6 +29,5 @@ def run(options):
     }
     with on_cores(1):
         for name, call in workloads.items():
-            ours, theirs = median_seconds(call, peer)
             workload = f"`expansion`, 64 options with 40 pieces: {name}"
-            yield speedup(workload, ours, "AnalyticPTDHestonEngine", theirs, target=10)
+            yield race(workload, call, "AnalyticPTDHestonEngine", peer, target=10)

@@ -18,17 +18,19 @@ class Figure(NamedTuple):
     met: bool
 
 
-def median_seconds(*calls, budget=2.0):
-    """Median time of each call. They take turns, so that a slow moment of the machine hits them all."""
+def median_seconds(*calls, budget=3.0, turn=0.05):
+    """Median time of each call. Each repeats for a `turn`, so that a slow moment of the machine hits them all."""
     for call in calls:
         call()
     samples = [[] for _ in calls]
     deadline = time.perf_counter() + budget
     while len(samples[0]) < 5 or time.perf_counter() < deadline:
         for call, times in zip(calls, samples, strict=True):
-            began = time.perf_counter()
-            call()
-            times.append(time.perf_counter() - began)
+            ended = turn_began = time.perf_counter()
+            while (began := ended) <= turn_began + turn:
+                call()
+                ended = time.perf_counter()
+                times.append(ended - began)
     return [statistics.median(times) for times in samples]
 
 
@@ -47,6 +49,14 @@ def speedup(workload, ours, peer_name, peer, *, target, aim=None):
         f"{target:g}×" + (f" (aim {aim:g}×)" if aim else ""),
         ratio >= target,
     )
+
+
+def race(workload, ours, peer_name, peer, **targets):
+    """Time two calls for `speedup`. The cold ratio is for single calls by turns, each finding the caches cold."""
+    our_time, peer_time = median_seconds(ours, peer)
+    our_cold, peer_cold = median_seconds(ours, peer, turn=0)
+    figure = speedup(workload, our_time, peer_name, peer_time, **targets)
+    return figure._replace(measured=f"{figure.measured} (cold {peer_cold / our_cold:.1f}×)")
 
 
 @contextmanager

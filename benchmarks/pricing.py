@@ -6,7 +6,7 @@ import numpy as np
 
 import hestondv
 from benchmarks import quantlib
-from benchmarks.harness import Figure, duration, median_seconds, on_cores, speedup
+from benchmarks.harness import Figure, duration, median_seconds, on_cores, race
 from benchmarks.workloads import (
     HESTON,
     HYBRID,
@@ -27,8 +27,7 @@ def against(workload, ours, peer_name, peer, *, agree_within, exact=None, **targ
     """Time the two, having checked that they price the same thing: by `exact`, where ours approximates."""
     gap = np.abs(np.array([result.price for result in (exact or ours)().results]) - peer()).max()
     assert gap < agree_within * MARKET["spot"], f"{workload}: the peer's prices differ by {gap}"
-    our_time, peer_time = median_seconds(ours, peer)
-    return speedup(workload, our_time, peer_name, peer_time, **targets)
+    return race(workload, ours, peer_name, peer, **targets)
 
 
 def peak_memory(call):
