@@ -1,4 +1,4 @@
-"""The threads that requests compute on, so that the event loop is never held up."""
+"""The threads that all but the lightest requests compute on, so that the event loop stays free."""
 
 import asyncio
 import contextvars
@@ -61,7 +61,7 @@ class Lanes:
             await asyncio.sleep(0)  # lets the gate count, and if need be refuse, all who are waiting
             seconds = self._settings.max_request_seconds
             known = shortcut.attempt(read, seconds)
-            if known and known[1] <= shortcut.MOST_WORK:
+            if known and shortcut.is_light(*known):
                 answered = shortcut.attempt(partial(answer, known[0]), seconds)
                 if answered is not None:
                     return answered

@@ -9,12 +9,21 @@ from hestondv.interruption import NotCompiled, interruptible, without_compiling
 Answer = TypeVar("Answer")
 
 MOST_BYTES = 4096
-MOST_WORK = 30
+_MOST_WORK = 30
+# A smile has no checkpoint inside it, and with extreme parameters each strike can take a tenth of a second.
+_MOST_STRIKES = 5
+_LISTS_OF_STRIKES = ("options", "strikes", "moneyness")
 _MOST_SECONDS = 0.003
 
 
 class _TooSlow(BaseException):
     """Not an `Exception`, so that no pricer or root finder takes it for a failure of its own."""
+
+
+def is_light(request: object, work: float) -> bool:
+    """Whether a request is likely to be quick, and reaches a checkpoint soon even if it is not."""
+    strikes = sum(len(getattr(request, name, None) or ()) for name in _LISTS_OF_STRIKES)
+    return work <= _MOST_WORK and strikes <= _MOST_STRIKES
 
 
 def attempt(call: Callable[[], Answer], allowed_seconds: float) -> Answer | None:
