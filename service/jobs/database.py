@@ -45,7 +45,8 @@ class Database:
                 connect_args={"timeout": _BUSY_SECONDS} if self.is_sqlite else {},
             )
         except ImportError:
-            raise StoreError("PostgreSQL needs its driver: pip install 'hestondv[postgres]'") from None
+            remedy = "in a clone of hestondv, run pip install '.[postgres]'"
+            raise StoreError(f"PostgreSQL needs its driver: {remedy}") from None
         if self.is_sqlite:
             sa.event.listen(self._engine, "connect", _make_durable)
 

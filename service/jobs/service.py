@@ -40,7 +40,8 @@ class JobService:
     def start(self) -> None:
         """Migrate the store and start running jobs. A `RuntimeError` says in one line why that cannot be."""
         if self.settings.dask_scheduler and not importlib.util.find_spec("distributed"):
-            raise RuntimeError("HESTONDV_DASK_SCHEDULER needs Dask: pip install 'hestondv[cluster]'")
+            remedy = "in a clone of hestondv, run pip install '.[cluster]'"
+            raise RuntimeError(f"HESTONDV_DASK_SCHEDULER needs Dask: {remedy}")
         try:
             self._database.migrate()
             has_work = self.store.has_unfinished()
