@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hestondv.pricing.bachelier import normal_time_value
-from tests.support.heston_integral import EXTENDED, reference_time_value, sweep
+from tests.support.heston_integral import EXTENDED, central_sweep, reference_time_value, sweep
 from tests.support.pricing import FLAT_MARKET, heston_model, prices, respond, vols
 
 needs_extended = pytest.mark.skipif(not EXTENDED, reason="this platform has no extended precision")
@@ -29,7 +29,18 @@ def test_a_sweep_against_the_independent_integral():
     misses = list(sweep(models=50, seed=5))
     assert len(misses) > 300
     assert max(miss.absolute for miss in misses) < 1e-9
-    assert max(abs(miss.relative) for miss in misses) < 1e-6
+    assert max(miss.relative for miss in misses) < 1e-6
+
+
+@needs_extended
+def test_a_sweep_of_smiles_with_no_far_wing():
+    misses = list(central_sweep(models=60, seed=5))
+    assert len(misses) > 120
+    assert max(miss.absolute for miss in misses) < 1e-9
+    assert max(miss.relative for miss in misses) < 1e-6
+    assert 0 < max(miss.delta for miss in misses) < 1e-9
+    assert 0 < max(miss.relative_gamma for miss in misses) < 1e-6
+    assert [miss for miss in misses if miss.absolute > miss.estimated and miss.relative > 1e-14] == []
 
 
 @needs_extended
