@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from itertools import repeat
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, GetJsonSchemaHandler, Strict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetJsonSchemaHandler, Strict
 from pydantic_core import CoreSchema
 
 from hestondv.models.descriptions import field_descriptions
@@ -13,12 +13,22 @@ from hestondv.models.descriptions import field_descriptions
 Number = Annotated[float, Strict()]
 """A finite number. Text and booleans are refused, so "5" or true never prices."""
 
-Count = Annotated[int, Strict()]
+
+def _whole(value: object) -> object:
+    """From 2⁵³ on, a float may no longer be the number that was written."""
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
+
+
+Count = Annotated[int, Strict(), BeforeValidator(_whole)]
+"""A whole number, which JSON may write as 4, 4.0 or 1e3. Fractions, text and booleans are refused."""
+
 Switch = Annotated[bool, Strict()]
 
 SHORTEST_EXPIRY, LONGEST_EXPIRY = 1e-12, 100.0
 BASIS_POINT = 1e-4
 
+# Pydantic leaves the bounds of an optional `Count` under its own names, which JSON Schema does not know.
+_BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 _SLOTS = ("__dict__", "__pydantic_fields_set__", "__pydantic_extra__", "__pydantic_private__")
 _SLOT_SETTERS = [vars(BaseModel)[slot].__set__ for slot in _SLOTS]
 
@@ -37,6 +47,9 @@ class Frozen(BaseModel):
         for name, text in field_descriptions(cls).items():
             if name in properties:
                 properties[name].setdefault("description", text)
+        for member in (each for field in properties.values() for each in field.get("anyOf", ())):
+            for name in _BOUNDS.keys() & member.keys():
+                member[_BOUNDS[name]] = member.pop(name)
         return schema
 
     @classmethod

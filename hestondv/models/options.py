@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Field, GetCoreSchemaHandler, Strict
 
-from hestondv.models.base import LONGEST_EXPIRY, Count, Frozen, Number, when_set
+from hestondv.models.base import LONGEST_EXPIRY, Frozen, Number, when_set
 
 OptionType: TypeAlias = Literal["call", "put"]
 
@@ -47,7 +47,7 @@ Strike: TypeAlias = Annotated[
     _OneError('must be a finite number, a delta such as "25DC" or "10DP", or one of ATM, ATMF, ATMS and DNS'),
 ]
 
-Label: TypeAlias = Annotated[str | Count, _OneError("must be text or a whole number")]
+Label: TypeAlias = Annotated[str | Annotated[int, Strict()], _OneError("must be text or a whole number")]
 
 
 class Option(Frozen):

@@ -1,8 +1,8 @@
 """A benchmark's request and result."""
 
-from typing import Any, Literal, Self, TypeAlias
+from typing import Literal, Self, TypeAlias
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from hestondv.errors import refusal
 from hestondv.frames import Tabular
@@ -50,12 +50,6 @@ class BenchmarkRequest(OptionsRequest):
     """`single` steps the paths in 32 bits, for GPUs with slow doubles. Payoffs and sums stay in 64 bits."""
     backend: Literal["auto", Backend] = "auto"
     """`auto` is the first available of cuda, native and numpy. Naming one that is not available is an error."""
-
-    @field_validator("paths", "max_paths", "steps_per_year", "min_steps", "seed", mode="before")
-    @classmethod
-    def _read_whole_number(cls, value: Any) -> Any:
-        """JSON's 1e6 is a whole number, though it is parsed as a float."""
-        return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
 
     @model_validator(mode="after")
     def _check_stopping_rule(self) -> Self:
