@@ -13,6 +13,7 @@ from hestondv._arrays import Floats
 from hestondv.calibration.board import Board
 from hestondv.calibration.space import Space
 from hestondv.calibration.surfaces import Surface
+from hestondv.interruption import checkpoint
 
 
 class Gap(NamedTuple):
@@ -58,6 +59,7 @@ class Objective:
 
     def trial(self, point: Floats) -> Trial:
         """Price the surface."""
+        checkpoint()
         values = self.space.values(point)
         time_values = self.surface.time_values(values)
         vols, vols_per_value = self.board.vols_of(time_values)

@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import least_squares
 
 from hestondv.calibration.calibrate import CalibrationRequest, calibrate, calibration_task
+from hestondv.interruption import interruptible
 from hestondv.tasks import run_to_end
 from tests.support.calibration import MARKET, START, TRUE, codes, fitted, grid, heston, quotes_from, values
 
@@ -223,3 +224,18 @@ def test_the_task_gives_the_same_result_through_pickle_and_json(noisy):
     assert task.result(state, 0.0) == direct == run_to_end(task, clock=time.monotonic)
     assert shares == sorted(shares)
     assert shares[-1] == 1
+
+
+@pytest.mark.parametrize("piecewise", [False, True])
+def test_a_fit_can_be_stopped_at_every_step(noisy, piecewise):
+    request, checks = {"market": MARKET, "model": heston(START), "quotes": noisy, "piecewise": piecewise}, []
+    result = interruptible(lambda: checks.append(None), lambda: calibrate(request))
+    assert len(checks) >= result.iterations > 3
+
+    def stop():
+        raise KeyboardInterrupt
+
+    shares = []
+    with pytest.raises(KeyboardInterrupt):
+        interruptible(stop, lambda: calibrate(request, on_progress=shares.append))
+    assert shares == []
