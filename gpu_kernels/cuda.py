@@ -47,7 +47,7 @@ def survey() -> Survey:
     except OSError:
         return Survey((), f"no NVIDIA driver was found ({_DRIVER} does not load)")
     if importlib.util.find_spec("cupy") is None:
-        return Survey((), "CuPy is not installed; install hestondv[gpu]")
+        return Survey((), "CuPy is not installed; in a clone of hestondv, run pip install '.[gpu]'")
     try:
         done = subprocess.run(
             [sys.executable, "-c", _LIST_DEVICES], capture_output=True, text=True, timeout=60

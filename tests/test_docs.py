@@ -138,7 +138,8 @@ def test_the_commands_that_a_page_names_exist(page):
 def test_nothing_tells_the_reader_to_install_the_project_by_its_name():
     """It is not on PyPI, so that would fetch whatever a stranger has put there."""
     by_name = re.compile(r"hestondv\[\w|pip install (-\S+ )*['\"]?hestondv")
-    files = [file for package in ("hestondv", "service") for file in (ROOT / package).rglob("*.py")]
+    packages = ("hestondv", "service", "gpu_kernels")
+    files = [*manual.PAGES, *(file for package in packages for file in (ROOT / package).rglob("*.py"))]
     assert [manual.name_of(file) for file in files if by_name.search(file.read_text(encoding="utf-8"))] == []
 
 
