@@ -12,7 +12,7 @@ from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
-from hestondv.interruption import before_compiling
+from hestondv.interruption import WouldBlock, is_hurried
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -44,7 +44,8 @@ class _CalleeAwareCache(FunctionCache):
 
 
 def _compile_if_allowed(dispatcher: Dispatcher, signature: Any) -> Any:
-    before_compiling()
+    if is_hurried():
+        raise WouldBlock
     return Dispatcher.compile(dispatcher, signature)
 
 

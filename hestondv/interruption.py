@@ -7,11 +7,11 @@ from typing import TypeVar
 Answer = TypeVar("Answer")
 
 _check: ContextVar[Callable[[], None] | None] = ContextVar("check", default=None)
-_may_compile: ContextVar[bool] = ContextVar("may_compile", default=True)
+_hurried: ContextVar[bool] = ContextVar("hurried", default=False)
 
 
-class NotCompiled(BaseException):
-    """A call under `without_compiling` reached code that is not yet in memory. No pricer catches it."""
+class WouldBlock(BaseException):
+    """A `hurried` call gave up. Not an `Exception`, so that no pricer takes it for a failure of its own."""
 
 
 def checkpoint() -> None:
@@ -29,16 +29,15 @@ def interruptible(check: Callable[[], None], call: Callable[[], Answer]) -> Answ
         _check.reset(token)
 
 
-def before_compiling() -> None:
-    """Compiling can take a minute, with no checkpoint on the way."""
-    if not _may_compile.get():
-        raise NotCompiled
+def is_hurried() -> bool:
+    """Whether a step that is long, and has no checkpoint inside it, should raise `WouldBlock` instead."""
+    return _hurried.get()
 
 
-def without_compiling(call: Callable[[], Answer]) -> Answer:
-    """Make a call, or raise `NotCompiled` where it would wait for the compiler."""
-    token = _may_compile.set(False)
+def hurried(call: Callable[[], Answer]) -> Answer:
+    """Make a call that raises `WouldBlock` where it would wait for the compiler, or on a very hard smile."""
+    token = _hurried.set(True)
     try:
         return call()
     finally:
-        _may_compile.reset(token)
+        _hurried.reset(token)

@@ -61,7 +61,7 @@ class Lanes:
             await asyncio.sleep(0)  # lets the gate count, and if need be refuse, all who are waiting
             seconds = self._settings.max_request_seconds
             known = shortcut.attempt(read, seconds)
-            if known and shortcut.is_light(*known):
+            if known and known[1] <= shortcut.MOST_WORK:
                 answered = shortcut.attempt(partial(answer, known[0]), seconds)
                 if answered is not None:
                     return answered

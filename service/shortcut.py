@@ -4,26 +4,13 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from hestondv.interruption import NotCompiled, interruptible, without_compiling
+from hestondv.interruption import WouldBlock, hurried, interruptible
 
 Answer = TypeVar("Answer")
 
 MOST_BYTES = 4096
-_MOST_WORK = 30
-# A smile has no checkpoint inside it, and with extreme parameters each strike can take a tenth of a second.
-_MOST_STRIKES = 5
-_LISTS_OF_STRIKES = ("options", "strikes", "moneyness")
+MOST_WORK = 30
 _MOST_SECONDS = 0.003
-
-
-class _TooSlow(BaseException):
-    """Not an `Exception`, so that no pricer or root finder takes it for a failure of its own."""
-
-
-def is_light(request: object, work: float) -> bool:
-    """Whether a request is likely to be quick, and reaches a checkpoint soon even if it is not."""
-    strikes = sum(len(getattr(request, name, None) or ()) for name in _LISTS_OF_STRIKES)
-    return work <= _MOST_WORK and strikes <= _MOST_STRIKES
 
 
 def attempt(call: Callable[[], Answer], allowed_seconds: float) -> Answer | None:
@@ -32,9 +19,9 @@ def attempt(call: Callable[[], Answer], allowed_seconds: float) -> Answer | None
 
     def check() -> None:
         if time.perf_counter() > deadline:
-            raise _TooSlow
+            raise WouldBlock
 
     try:
-        return without_compiling(lambda: interruptible(check, call))
-    except (_TooSlow, NotCompiled):
+        return hurried(lambda: interruptible(check, call))
+    except WouldBlock:
         return None

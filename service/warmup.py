@@ -53,6 +53,7 @@ class WarmUp:
     """Warms the main pricers on a thread, says so, and then goes on to the others."""
 
     def __init__(self) -> None:
+        self.announce: Callable[[str], None] = lambda text: None  # only a server's own process may print
         self.obstacle: str | None = "the pricers are loading; on a fresh install they compile, once"
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=THREAD_NAME)
@@ -67,7 +68,7 @@ class WarmUp:
     def _run(self) -> None:
         began = time.monotonic()
         notice = "Warming up: on a fresh install the pricers compile, once. Requests wait for that."
-        slow = threading.Timer(_SLOW_SECONDS, print, [notice], {"flush": True})
+        slow = threading.Timer(_SLOW_SECONDS, self.announce, [notice])
         slow.start()
         try:
             self._call(_main_calls())
@@ -75,7 +76,7 @@ class WarmUp:
             # What is loaded now lives for good. Walking it would stall requests at each full collection.
             gc.freeze()
             self.obstacle = None
-            print(f"Ready: the pricers were warm after {time.monotonic() - began:.1f} s", flush=True)
+            self.announce(f"Ready: the pricers were warm after {time.monotonic() - began:.1f} s")
             self._call(_other_calls())
         except Exception:
             slow.cancel()

@@ -9,6 +9,7 @@ import sys
 import threading
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
 from typing import TYPE_CHECKING
 
 from service.logs import configure_logging
@@ -27,6 +28,7 @@ def worker_app() -> "FastAPI":
     gc.freeze()
     gc.set_threshold(50_000)
     gc.enable()
+    app.state.warm_up.announce = partial(print, flush=True)
     configure_logging(app.state.settings.log_level)
     # A request takes the GIL several times, and by default would wait 5 ms for a busy thread at each.
     sys.setswitchinterval(0.001)

@@ -153,7 +153,7 @@ def smile_changes(
             if not math.isfinite(crossing.level):
                 break
             count, vertex, at_vertex = lay_nodes(
-                law, crossing, least, most, lowest, highest, attempt, False, work, nodes
+                law, crossing, least, most, lowest, highest, 2.0**attempt, False, MOST_NODES, work, nodes
             )
             terms, logs = np.empty((end - first, 2, count)), np.empty((2, count))
             count, done = _weigh_strikes(

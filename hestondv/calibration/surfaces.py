@@ -55,7 +55,15 @@ def _heston_values(
     for smile in range(len(bounds) - 1):
         first, stop = bounds[smile], bounds[smile + 1]
         found = smile_values(
-            pieces, start, skew, expiries[first], forwards[first], units[first], strikes[first:stop], False
+            pieces,
+            start,
+            skew,
+            expiries[first],
+            forwards[first],
+            units[first],
+            strikes[first:stop],
+            False,
+            np.inf,
         )
         for index in range(first, stop):
             values[index] = found[index - first, TIME_VALUE]

@@ -8,7 +8,8 @@ from pydantic import Field
 
 from hestondv.errors import parse
 from hestondv.frames import Tabular
-from hestondv.models.base import Count, Frozen, Notice, Number, when_set
+from hestondv.models.base import Frozen, Notice, Number, when_set
+from hestondv.models.options import Label
 from hestondv.models.parameters import LARGEST_PARAMETER
 
 _SMALLEST_VOL = 1e-9
@@ -26,7 +27,7 @@ class Triangle(Frozen):
     cross: Literal["ratio", "product"] = "ratio"
     """How the cross is made: EURGBP is the `ratio` of EURUSD and GBPUSD, and EURJPY the `product` of EURUSD
     and USDJPY. It decides the sign of the correlation."""
-    id: str | Count | None = when_set()
+    id: Label | None = when_set()
     """Any label. It is echoed in the result."""
 
 

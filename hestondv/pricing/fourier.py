@@ -12,8 +12,9 @@ import numpy as np
 
 from hestondv._arrays import Floats, Records
 from hestondv._jit import compiled
-from hestondv.pricing.contour import Law, central_crossing, crossing_for, law_at, lean_range
-from hestondv.pricing.transform import WORKSPACE
+from hestondv.interruption import WouldBlock, is_hurried
+from hestondv.pricing.contour import Crossing, Law, central_crossing, crossing_for, law_at, lean_range
+from hestondv.pricing.transform import WORKSPACE, last_piece
 from hestondv.pricing.trapezoid import (
     MOST_NODES,
     NODE_IMAG,
@@ -35,8 +36,10 @@ _CENTRAL_FINENESS = 1.25
 # Where xi changes by orders of magnitude from piece to piece, the tail's limit says little of the way there.
 _OTHER_LEANS = np.array([[0.0, 0.7], [-0.7, 0.0], [-0.1, 0.1]])
 
-# After the nodes' rows come three for a strike's terms, and one for the transform's workspace.
-_SCRATCH, _ROWS = 7, 11
+# After the nodes' rows come three for a strike's terms, one for the work left, and the transform's workspace.
+_SCRATCH, _WORK_LEFT, _ROWS = 7, 10, 12
+# Work is nodes × (pieces + strikes). This much takes about 3 ms, and extreme parameters can need 200 times as much.
+_HURRIED_WORK = 1e5
 
 
 def value_smile(
@@ -53,7 +56,31 @@ def value_smile(
     The target is in units of the forward, or in price units if `absolute`.
     """
     unit = 1.0 if absolute else forward
-    return smile_values(target.pieces, target.start, target.skew, expiry, forward, unit, strikes, derivatives)
+    most_work = _HURRIED_WORK if is_hurried() else math.inf
+    values = smile_values(*target, expiry, forward, unit, strikes, derivatives, most_work)
+    if len(values) < len(strikes):
+        raise WouldBlock
+    return values
+
+
+@compiled
+def _lay(
+    law: Law,
+    crossing: Crossing,
+    leans: tuple[float, float],
+    xs: Floats,
+    fineness: float,
+    derivatives: bool,
+    memory: Floats,
+) -> tuple[int, float, float]:
+    """`lay_nodes` for these strikes, as far as the work that is left allows."""
+    each = last_piece(law.pieces, law.expiry) + 1 + len(xs)
+    allowed = math.ceil(min(max(memory[_WORK_LEFT, 0] / each, 1.0), MOST_NODES))
+    count, vertex, at_vertex = lay_nodes(
+        law, crossing, leans[0], leans[1], xs[0], xs[-1], fineness, derivatives, allowed, memory[-1], memory
+    )
+    memory[_WORK_LEFT, 0] -= count * each
+    return count, vertex, at_vertex
 
 
 @compiled
@@ -73,7 +100,7 @@ def _value_strike(
     weigh(nodes, count, x, real, imaginary)
     k, exponents = math.exp(skew * x), abs(at_vertex) + abs(vertex * x)
     log_scale = at_vertex + (skew - vertex) * x
-    total, error, rounding = integral(real, nodes, count, exponents)
+    total, error, rounding = integral(real, count, exponents)
     error += unseen_error(nodes, count, x, real, imaginary)
     residue, residue_slope = residue_of(skew, side, vertex, k)
     half_scale = math.exp(0.5 * log_scale)  # in two halves, so that the product underflows only at the end
@@ -90,8 +117,8 @@ def _value_strike(
             terms[node] = real[node] * lever + imaginary[node] * up
             imaginary[node] = imaginary[node] * lever - real[node] * up
             real[node] = imaginary[node] * up - terms[node] * (vertex + nodes[NODE_REAL, node])
-        slope = integral(terms, nodes, count, exponents)[0] * math.exp(log_scale - skew * x) + residue_slope
-        total, density_error, density_rounding = integral(real, nodes, count, exponents)
+        slope = integral(terms, count, exponents)[0] * math.exp(log_scale - skew * x) + residue_slope
+        total, density_error, density_rounding = integral(real, count, exponents)
         converged = density_error <= max(_DERIVATIVE_TOLERANCE * total, density_rounding)
         if density_error <= max(1e3 * _DERIVATIVE_TOLERANCE * total, density_rounding):
             density = max(total, 0.0) * math.exp(log_scale - 2 * skew * x)
@@ -123,8 +150,8 @@ def _value_group(
             least, most = _OTHER_LEANS[other - 1, 0], _OTHER_LEANS[other - 1, 1]
         settled = False
         for attempt in range(_LONE_ATTEMPTS if alone else _GROUP_ATTEMPTS):
-            count, vertex, at_vertex = lay_nodes(
-                law, crossing, least, most, lowest, highest, 2.0**attempt, derivatives, memory[-1], memory
+            count, vertex, at_vertex = _lay(
+                law, crossing, (least, most), xs, 2.0**attempt, derivatives, memory
             )
             settled = True
             for index in range(len(xs)):
@@ -157,9 +184,7 @@ def _value_centrally(
     least, most = lean_range(law, xs[0], xs[-1])
     if crossing.low == crossing.high or most - least < 0.5:
         return calls, calls
-    count, vertex, at_vertex = lay_nodes(
-        law, crossing, least, most, xs[0], xs[-1], _CENTRAL_FINENESS, derivatives, memory[-1], memory
-    )
+    count, vertex, at_vertex = _lay(law, crossing, (least, most), xs, _CENTRAL_FINENESS, derivatives, memory)
     first, stop = 0, len(xs)
     for index in range(len(xs)):
         row, side = values[index], -1.0 if index < calls else 1.0
@@ -173,7 +198,7 @@ def _value_centrally(
 def _value_side(law: Law, side: float, xs: Floats, derivatives: bool, memory: Floats, values: Floats) -> None:
     """Value puts (`side` −1) or calls (+1)."""
     first, stop, size = 0, len(xs), len(xs)
-    while first < stop:
+    while first < stop and memory[_WORK_LEFT, 0] > 0:
         end = min(first + size, stop)
         if _value_group(law, side, xs[first:end], derivatives, memory, values[first:end]):
             first, size = end, 2 * (end - first)
@@ -202,8 +227,12 @@ def smile_values(
     unit: float,
     strikes: Floats,
     derivatives: bool,
+    most_work: float,
 ) -> Floats:
-    """`value_smile` for compiled callers. `unit` is the price that the model's levels are measured in."""
+    """`value_smile` for compiled callers. `unit` is the price that the model's levels are measured in.
+
+    There are no rows if it takes more than `most_work`.
+    """
     if start == 0 and pieces[0].drift == 0:
         pieces = _without_idle_noise(pieces)
     law = law_at(pieces, start, skew, expiry)
@@ -226,10 +255,13 @@ def smile_values(
     for index in range(first, stop):
         values[index, TIME_VALUE], values[index, ERROR] = math.nan, math.inf
     memory = np.empty((_ROWS, max(MOST_NODES + 8, WORKSPACE)))
+    memory[_WORK_LEFT, 0] = most_work
     low, high = _value_centrally(law, xs[first:stop], derivatives, memory, values[first:stop])
     low, high = first + low, first + high
     _value_side(law, -1.0, xs[first:low], derivatives, memory, values[first:low])
     _value_side(law, 1.0, xs[high:stop], derivatives, memory, values[high:stop])
+    if memory[_WORK_LEFT, 0] <= 0:
+        return values[:0]
     for index in range(len(strikes)):
         if first <= index < stop:
             # Rounding alone can take a value past its bounds, and by no more than the error reported.

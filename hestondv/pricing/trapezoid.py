@@ -27,6 +27,7 @@ def lay_nodes(
     highest: float,
     fineness: float,
     derivatives: bool,
+    most_nodes: int,
     work: Floats,
     nodes: Floats,
 ) -> tuple[int, float, float]:
@@ -41,7 +42,7 @@ def lay_nodes(
     step = math.pi * (most - least) / (32 * fineness)
     cutoff = max(1e-12**fineness, 1e-18)
     count, at_vertex, first_size = 0, 0.0, 0.0
-    while count < MOST_NODES:
+    while count < most_nodes:
         for lane in range(LANES):
             growth, excess = exp_and_expm1(step * (count + lane))
             cosh_minus_one = 0.5 * excess * excess / growth
@@ -88,7 +89,7 @@ def _add_up(terms: Floats, count: int) -> tuple[float, float, float]:
 
 
 @compiled
-def integral(terms: Floats, nodes: Floats, count: int, exponents: float) -> tuple[float, float, float]:
+def integral(terms: Floats, count: int, exponents: float) -> tuple[float, float, float]:
     """A sum, the error that refining can reduce, and the rounding error that it cannot."""
     total, coarse_error, sizes = _add_up(terms, count)
     # Halving the step squares the relative error. The second term allows for a faint, slower part.

@@ -8,9 +8,9 @@ import pytest
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
-from hestondv import LocalVolRequest, PriceRequest
+from hestondv import price
 from hestondv._jit import compiled
-from hestondv.interruption import checkpoint
+from hestondv.interruption import WouldBlock, checkpoint, hurried
 from hestondv.tasks import usable_cores
 from service.examples import openapi_examples
 from service.gate import Gate
@@ -176,12 +176,12 @@ def test_cheap_work_does_not_wait_behind_costly_work():
     assert asyncio.run(scenario()) == ("answered", True, [True] * 50)
 
 
-def thread_that_answers(step, work=1, size=100, prepare=dict):
+def thread_that_answers(step, work=1, size=100):
     def answer(_):
         step()
         return threading.current_thread()
 
-    return asyncio.run(Lanes(Settings()).compute(prepare, lambda _: work, answer, staying, size))
+    return asyncio.run(Lanes(Settings()).compute(dict, lambda _: work, answer, staying, size))
 
 
 def test_only_a_small_and_light_request_is_answered_on_the_event_loop():
@@ -190,27 +190,23 @@ def test_only_a_small_and_light_request_is_answered_on_the_event_loop():
     assert thread_that_answers(int, size=10_000) is not threading.current_thread()
 
 
-@pytest.mark.parametrize("field", ["options", "strikes", "moneyness"])
-def test_a_long_smile_is_kept_off_the_event_loop_because_nothing_can_interrupt_it(field):
-    def thread_for(count):
-        if field == "options":
-            body = example() | {field: [{"expiry": 1, "strike": 100}] * count}
-            request = PriceRequest.model_validate(body)
-        else:
-            body = example("leverage", "local-vols") | {"moneyness": None} | {field: [1.0] * count}
-            request = LocalVolRequest.model_validate(body)
-        return thread_that_answers(int, prepare=lambda: request)
-
-    assert thread_for(5) is threading.current_thread()
-    assert thread_for(6) is not threading.current_thread()
-
-
 def test_a_small_request_leaves_the_event_loop_when_it_turns_out_slow():
     def slow():
         time.sleep(0.01)
         checkpoint()
 
     assert thread_that_answers(slow) is not threading.current_thread()
+
+
+def test_a_smile_that_is_very_hard_to_integrate_leaves_the_event_loop():
+    heston = {"v0": 1e-12, "kappa": 0, "theta": 2, "xi": 10, "rho": -0.9}
+    options = [{"expiry": 0.01, "strike": strike} for strike in range(50, 250, 10)]
+    easy = example() | {"options": [option | {"expiry": 1} for option in options]}
+    hard = easy | {"model": {"type": "heston", "heston": heston}, "options": options}
+    assert price(easy) == hurried(lambda: price(easy))
+    with pytest.raises(WouldBlock):
+        hurried(lambda: price(hard))
+    assert thread_that_answers(lambda: price(hard)) is not threading.current_thread()
 
 
 def test_the_event_loop_never_waits_for_the_compiler():

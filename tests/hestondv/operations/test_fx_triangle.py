@@ -38,3 +38,9 @@ def test_an_impossible_triangle_has_a_reason(cross_vol):
 def test_a_pegged_leg_is_refused():
     with pytest.raises(hestondv.InvalidRequest, match="/triangles/0/second_vol"):
         solve(0.1, 0.0, 0.1)
+
+
+def test_a_bad_id_has_one_error_at_its_field():
+    with pytest.raises(hestondv.InvalidRequest) as refusal:
+        solve(0.1, 0.1, 0.1, id=4.5)
+    assert [error.pointer for error in refusal.value.errors] == ["/triangles/0/id"]
