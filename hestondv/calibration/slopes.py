@@ -10,7 +10,7 @@ import numpy as np
 
 from hestondv._arrays import Floats, Records
 from hestondv._jit import compiled
-from hestondv.pricing.contour import crossing_for, law_at, lean_range
+from hestondv.pricing.contour import Crossing, Law, central_crossing, crossing_for, law_at, lean_range
 from hestondv.pricing.simd import dot
 from hestondv.pricing.transform import (
     LANES,
@@ -39,6 +39,7 @@ SMALLEST_VALUE = 1e-290
 _AGREEMENT = 1e-7
 _NEGLIGIBLE = 1e-8
 _ATTEMPTS = 3
+_NARROWEST_LEANS = 0.3
 _LARGEST_GROUP = 64  # strikes on one contour; their terms are all held at once
 
 
@@ -87,7 +88,6 @@ def _log_changes(
 @compiled
 def _weigh_strikes(
     skew: float,
-    side: float,
     xs: Floats,
     values: Floats,
     nodes: Floats,
@@ -108,9 +108,43 @@ def _weigh_strikes(
             total += real[node]
             if abs(real[node]) + abs(imaginary[node]) > _NEGLIGIBLE * values[strike]:
                 needed = max(needed, node + 1)
-        total += residue_of(skew, side, vertex, math.exp(skew * x))[0]
+        total += residue_of(skew, -1.0 if x < 0 else 1.0, vertex, math.exp(skew * x))[0]
         agrees &= abs(total - values[strike]) <= _AGREEMENT * values[strike]
     return needed, agrees
+
+
+@compiled
+def _add_changes(
+    law: Law,
+    crossing: Crossing,
+    fineness: float,
+    is_last_resort: bool,
+    pieces: Records,
+    starts: Floats,
+    xs: Floats,
+    values: Floats,
+    nodes: Floats,
+    changes: Floats,
+) -> bool:
+    """Add the changes of strikes that share a contour, unless it fails to give their known values."""
+    skew, expiry, length, work = law.skew, law.expiry, len(law.pieces), nodes[-1]
+    least, most = lean_range(law, xs[0], xs[-1])
+    if most - least < _NARROWEST_LEANS and xs[0] != xs[-1]:
+        return False
+    count, vertex, at_vertex = lay_nodes(
+        law, crossing, least, most, xs[0], xs[-1], fineness, False, MOST_NODES, work, nodes
+    )
+    terms, logs = np.empty((len(xs), 2, count)), np.empty((2, count))
+    count, agrees = _weigh_strikes(skew, xs, values, nodes, count, vertex, at_vertex, terms)
+    if not (agrees or is_last_resort):
+        return False
+    for model in range(1, len(starts)):
+        other = pieces[model * length : (model + 1) * length]
+        if starts[model] != starts[0] or _differs(law.pieces, other, expiry):
+            _log_changes(other, starts[model], skew, expiry, nodes, count, vertex, at_vertex, work, logs)
+            for strike in range(len(xs)):
+                changes[strike, model - 1] += _real_product(terms[strike], logs, count)
+    return True
 
 
 @compiled
@@ -128,12 +162,16 @@ def smile_changes(
     The models' pieces lie end to end, as many for each. `offsets` are sorted strikes less the forward, and
     `values` their time values under model 0, both in the model's unit of price.
     """
-    length = len(pieces) // len(starts)
-    base = pieces[:length]
-    law, xs = law_at(base, starts[0], skew, expiry), np.empty(len(offsets))
+    law, xs = law_at(pieces[: len(pieces) // len(starts)], starts[0], skew, expiry), np.empty(len(offsets))
     for index in range(len(xs)):
         xs[index] = math.log1p(skew * offsets[index]) / skew if skew != 0 else offsets[index]
-    work, nodes = np.empty(WORKSPACE), np.empty((7, MOST_NODES + 8))
+    nodes = np.empty((8, max(MOST_NODES + 8, WORKSPACE)))
+    if len(xs) <= _LARGEST_GROUP and math.isfinite(xs[0] + xs[-1]):
+        crossing = central_crossing(law, xs[0], xs[-1])
+        if crossing.low < crossing.high and _add_changes(
+            law, crossing, 1.0, False, pieces, starts, xs, values, nodes, changes
+        ):
+            return
     first, size = 0, _LARGEST_GROUP
     while first < len(xs):
         end = first
@@ -146,29 +184,15 @@ def smile_changes(
             continue
         side, lowest, highest = -1.0 if offsets[first] < 0 else 1.0, xs[first], xs[end - 1]
         crossing = crossing_for(law, 0.5 * (lowest + highest), side)
-        least, most = lean_range(law, lowest, highest)
         alone, done = end == first + 1, False
-        shareable = (highest - lowest) * (crossing.high - crossing.low) < 20 and most - least > 0.3
+        shareable = (highest - lowest) * (crossing.high - crossing.low) < 20
         for attempt in range(_ATTEMPTS if alone else 2 if shareable else 0):
-            if not math.isfinite(crossing.level):
+            if done or not math.isfinite(crossing.level):
                 break
-            count, vertex, at_vertex = lay_nodes(
-                law, crossing, least, most, lowest, highest, 2.0**attempt, False, MOST_NODES, work, nodes
-            )
-            terms, logs = np.empty((end - first, 2, count)), np.empty((2, count))
-            count, done = _weigh_strikes(
-                skew, side, xs[first:end], values[first:end], nodes, count, vertex, at_vertex, terms
-            )
-            if done or (alone and attempt == _ATTEMPTS - 1):
-                for model in range(1, len(starts)):
-                    other = pieces[model * length : (model + 1) * length]
-                    if starts[model] != starts[0] or _differs(base, other, expiry):
-                        _log_changes(
-                            other, starts[model], skew, expiry, nodes, count, vertex, at_vertex, work, logs
-                        )
-                        for strike in range(first, end):
-                            changes[strike, model - 1] += _real_product(terms[strike - first], logs, count)
-                break
+            done = _add_changes(
+                law, crossing, 2.0**attempt, alone and attempt == _ATTEMPTS - 1, pieces, starts,
+                xs[first:end], values[first:end], nodes, changes[first:end],
+            )  # fmt: skip
         if done or alone:
             first, size = end, _LARGEST_GROUP
         else:
