@@ -98,9 +98,31 @@ def latency_figure(server):
     if server.client.get(job["url"]).json()["status"] != "running":
         raise RuntimeError("the job did not outlast the measurement")
     slow = statistics.quantiles(latencies, n=100)[98]
-    workload = f"A {WORKLOAD}, 4 callers, while a job uses every core"
+    workload = "The same smile for 4 callers, while a job uses every core"
     median = f"median {duration(statistics.median(latencies))}"
     return Figure(workload, median, "", f"99th percentile {duration(slow)}", "under 50 ms", slow < 0.05)
+
+
+def workers_figure(one_process):
+    workers = max(2, usable_cores())
+    with Server({}, "--workers", str(workers)) as server:
+        server.wait_for(lambda: server.output().count("Ready") == workers)
+        turns = [
+            [
+                load(each.url, connections=16 * workers, seconds=SECONDS / 3)[0]
+                for each in (one_process, server)
+            ]
+            for _ in range(7)
+        ]
+    single, several = map(statistics.median, zip(*turns, strict=True))
+    return Figure(
+        f"The same smile with --workers {workers}, the caller sharing their cores",
+        f"{several:,.0f}/s",
+        f"one process, {single:,.0f}/s",
+        f"{several / single:.1f}×",
+        "above 1×",
+        several > single,
+    )
 
 
 def start_figure():
@@ -132,16 +154,5 @@ def run(options):
             single >= target,
         )
         yield memory_figure(server)
+        yield workers_figure(server)
         yield latency_figure(server)
-    workers = max(2, usable_cores())
-    with Server({}, "--workers", str(workers)) as server:
-        server.wait_for(lambda: server.output().count("Ready") == workers)
-        several = rate(server.url, 16 * workers)
-    yield Figure(
-        f"A {WORKLOAD}, --workers {workers}, the caller sharing their cores",
-        f"{several:,.0f}/s",
-        f"one process, {single:,.0f}/s",
-        f"{several / single:.1f}×",
-        "above 1×",
-        several > single,
-    )

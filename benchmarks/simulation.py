@@ -28,7 +28,9 @@ PUBLISHED = {"market": MARKET, "model": HYBRID, "options": PUBLISHED_OPTIONS}
 
 @contextmanager
 def server_on(cores):
-    with on_cores(cores), Server(until="/readyz") as server:
+    with on_cores(cores):
+        server = Server(until="/readyz")
+    with server:
         yield server
 
 
@@ -48,6 +50,21 @@ def job_rate(server, paths, **settings):
     run_job(server, PLAIN | settings | {"paths": 1000})  # builds the kernel
     runs = [run_job(server, PLAIN | settings | {"paths": paths, "seed": seed})[1] for seed in range(3)]
     return paths * STEPS / statistics.median(runs)
+
+
+def scaling_figure(two_cores, paths=2**22):
+    """The same job on one core and on two, by turns."""
+    with server_on(1) as one_core:
+        request = PLAIN | {"backend": "native"}
+        servers = (one_core, two_cores)
+        for server in servers:
+            run_job(server, request | {"paths": 1000})
+        turns = [
+            [run_job(server, request | {"paths": paths, "seed": seed})[1] for server in servers]
+            for seed in range(5)
+        ]
+    one, two = (paths * STEPS / statistics.median(seconds) for seconds in zip(*turns, strict=True))
+    return rate_figure("Heston job, native, two cores", two, "one core", one, 1.7)
 
 
 def quantlib_rate(paths=30_000):
@@ -141,8 +158,7 @@ def run(options):
             "Heston job, numpy, one core", job_rate(server, 2**17, backend="numpy"), peer_name, peer, 2
         )
     with server_on(2) as server:
-        two_cores = job_rate(server, 2**21, backend="native")
-        yield rate_figure("Heston job, native, two cores", two_cores, "one core", one_core, 1.7)
+        yield scaling_figure(server)
         yield from published_figures(server)
         yield memory_figure(server)
     yield from scatter_figures()
