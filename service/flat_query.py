@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
 from hestondv.errors import FieldError, invalid
 from hestondv.methods.family import Method
 from hestondv.models.base import Frozen
+from hestondv.models.descriptions import field_descriptions
 from hestondv.models.options import OptionType
 from service.bodies import decode
 from service.settings import Settings
@@ -41,8 +42,6 @@ def _example(value: object, default: object = None) -> Any:
 
 class ValueQuery(Frozen):
     """One option, and the number wanted of it."""
-
-    model_config = ConfigDict(use_attribute_docstrings=True)  # FastAPI reads each field as a parameter
 
     field: str = "price"
     """The number to return, named as its CSV column is: `price`, `implied_vol`, `forward`, `greeks.delta`."""
@@ -133,3 +132,8 @@ class ValueQuery(Frozen):
             if getattr(self, pointer.split("/")[1], None) is None
         }
         return [FieldError(flat.get(pointer, pointer), detail) for pointer, detail in errors]
+
+
+# FastAPI makes each field a parameter, and so never asks for the model's own schema.
+for _name, _text in field_descriptions(ValueQuery).items():
+    ValueQuery.model_fields[_name].description = _text

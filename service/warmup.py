@@ -26,15 +26,11 @@ log = structlog.get_logger()
 
 
 def _main_calls() -> Iterator[Call]:
-    """Every method of the Heston and hybrid models, both projections, and implied vols."""
+    """Every method of the Heston and hybrid models."""
     prices = openapi_examples("prices")
     for name in _MAIN_EXAMPLES:
         request = prices[name]["value"]
         yield partial(hestondv.price, request | {"options": request["options"][:1], "compare": True})
-    yield from _example_calls("implied-vols", hestondv.implied_vols)
-    projection = openapi_examples("projections")["published-projection"]["value"]
-    for target in ("heston_dv", "heston"):
-        yield partial(hestondv.project, projection | {"target": target})
 
 
 def _example_calls(route: str, operation: Callable[[Any], BaseModel]) -> list[Call]:
@@ -42,6 +38,7 @@ def _example_calls(route: str, operation: Callable[[Any], BaseModel]) -> list[Ca
 
 
 def _other_calls() -> Iterator[Call]:
+    yield from _example_calls("implied-vols", hestondv.implied_vols)
     for example in openapi_examples("prices").values():
         request = example["value"]
         yield partial(hestondv.price, request | {"options": request["options"][:1]})
