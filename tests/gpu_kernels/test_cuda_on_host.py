@@ -25,12 +25,15 @@ def gap_on_host(monkeypatch, runner, program, gpus=1):
     return relative_gap(cuda.run(program, PATHS)[groups], walk.run(program, PATHS)[groups])
 
 
-# No switch touches shared memory or a barrier, and the default ones index the most tables.
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize(
     ("sanitizer", "settings"),
-    [("address,undefined", {}), ("thread,undefined", OTHER_SETTINGS | {"steps_per_year": 7})],
-    ids=["address", "thread-pseudo-direct-halved"],
+    [
+        ("thread", {}),
+        ("address,undefined", {}),
+        ("address,undefined", OTHER_SETTINGS | {"steps_per_year": 2}),
+    ],
+    ids=["thread", "address", "address-pseudo-direct-halved"],
 )
 def test_matches_numpy(monkeypatch, tmp_path, kernel, sanitizer, settings):
     program = sample_program(kernel, FEW_STEPS | settings)
