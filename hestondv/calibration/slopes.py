@@ -10,7 +10,15 @@ import numpy as np
 
 from hestondv._arrays import Floats, Records
 from hestondv._jit import compiled
-from hestondv.pricing.contour import Crossing, Law, central_crossing, crossing_for, law_at, lean_range
+from hestondv.pricing.contour import (
+    Crossing,
+    Law,
+    can_share,
+    central_crossing,
+    crossing_for,
+    law_at,
+    lean_range,
+)
 from hestondv.pricing.simd import dot
 from hestondv.pricing.transform import (
     LANES,
@@ -28,6 +36,7 @@ from hestondv.pricing.trapezoid import (
     NODE_LOG_IMAG,
     NODE_LOG_REAL,
     NODE_REAL,
+    NODE_ROWS,
     lay_nodes,
     residue_of,
     weigh,
@@ -39,7 +48,6 @@ SMALLEST_VALUE = 1e-290
 _AGREEMENT = 1e-7
 _NEGLIGIBLE = 1e-8
 _ATTEMPTS = 3
-_NARROWEST_LEANS = 0.3
 _LARGEST_GROUP = 64  # strikes on one contour; their terms are all held at once
 
 
@@ -129,8 +137,6 @@ def _add_changes(
     """Add the changes of strikes that share a contour, unless it fails to give their known values."""
     skew, expiry, length, work = law.skew, law.expiry, len(law.pieces), nodes[-1]
     least, most = lean_range(law, xs[0], xs[-1])
-    if most - least < _NARROWEST_LEANS and xs[0] != xs[-1]:
-        return False
     count, vertex, at_vertex = lay_nodes(
         law, crossing, least, most, xs[0], xs[-1], fineness, False, MOST_NODES, work, nodes
     )
@@ -165,12 +171,11 @@ def smile_changes(
     law, xs = law_at(pieces[: len(pieces) // len(starts)], starts[0], skew, expiry), np.empty(len(offsets))
     for index in range(len(xs)):
         xs[index] = math.log1p(skew * offsets[index]) / skew if skew != 0 else offsets[index]
-    nodes = np.empty((8, max(MOST_NODES + 8, WORKSPACE)))
+    nodes = np.empty((NODE_ROWS + 1, max(MOST_NODES + 8, WORKSPACE)))  # the last row is the workspace
     if len(xs) <= _LARGEST_GROUP and math.isfinite(xs[0] + xs[-1]):
         crossing = central_crossing(law, xs[0], xs[-1])
-        if crossing.low < crossing.high and _add_changes(
-            law, crossing, 1.0, False, pieces, starts, xs, values, nodes, changes
-        ):
+        shareable = crossing.low < crossing.high and can_share(law, crossing, xs[0], xs[-1])
+        if shareable and _add_changes(law, crossing, 1.0, False, pieces, starts, xs, values, nodes, changes):
             return
     first, size = 0, _LARGEST_GROUP
     while first < len(xs):
@@ -185,7 +190,7 @@ def smile_changes(
         side, lowest, highest = -1.0 if offsets[first] < 0 else 1.0, xs[first], xs[end - 1]
         crossing = crossing_for(law, 0.5 * (lowest + highest), side)
         alone, done = end == first + 1, False
-        shareable = (highest - lowest) * (crossing.high - crossing.low) < 20
+        shareable = can_share(law, crossing, lowest, highest)
         for attempt in range(_ATTEMPTS if alone else 2 if shareable else 0):
             if done or not math.isfinite(crossing.level):
                 break

@@ -200,3 +200,10 @@ def lean_range(law: Law, lowest: float, highest: float) -> tuple[float, float]:
     return max(0.92 * (most - 0.5 * math.pi), -_WIDEST_LEAN), min(
         0.92 * (least + 0.5 * math.pi), _WIDEST_LEAN
     )
+
+
+@compiled
+def can_share(law: Law, crossing: Crossing, lowest: float, highest: float) -> bool:
+    """Whether a range of x is narrow enough for one contour through a crossing to be worth trying."""
+    least, most = lean_range(law, lowest, highest)
+    return (highest - lowest) * (crossing.high - crossing.low) <= 20 and most - least >= 0.3

@@ -13,12 +13,21 @@ import numpy as np
 from hestondv._arrays import Floats, Records
 from hestondv._jit import compiled
 from hestondv.interruption import WouldBlock, is_hurried
-from hestondv.pricing.contour import Crossing, Law, central_crossing, crossing_for, law_at, lean_range
+from hestondv.pricing.contour import (
+    Crossing,
+    Law,
+    can_share,
+    central_crossing,
+    crossing_for,
+    law_at,
+    lean_range,
+)
 from hestondv.pricing.transform import WORKSPACE, last_piece
 from hestondv.pricing.trapezoid import (
     MOST_NODES,
     NODE_IMAG,
     NODE_REAL,
+    NODE_ROWS,
     ROUNDING,
     integral,
     lay_nodes,
@@ -37,7 +46,7 @@ _CENTRAL_FINENESS = 1.25
 _OTHER_LEANS = np.array([[0.0, 0.7], [-0.7, 0.0], [-0.1, 0.1]])
 
 # After the nodes' rows come three for a strike's terms, one for the work left, and the transform's workspace.
-_SCRATCH, _WORK_LEFT, _ROWS = 7, 10, 12
+_SCRATCH, _WORK_LEFT, _ROWS = NODE_ROWS, NODE_ROWS + 3, NODE_ROWS + 5
 # Work is nodes × (pieces + strikes). This much takes about 3 ms, and extreme parameters can need 200 times as much.
 _HURRIED_WORK = 1e5
 
@@ -143,7 +152,7 @@ def _value_group(
             values[index, TIME_VALUE], values[index, ERROR] = value, ROUNDING * value
             values[index, SLOPE], values[index, DENSITY] = slope, 0.0
         return alone
-    if not alone and ((highest - lowest) * (crossing.high - crossing.low) > 20 or most - least < 0.3):
+    if not alone and not can_share(law, crossing, lowest, highest):
         return False
     for other in range(len(_OTHER_LEANS) + 1 if alone else 1):
         if other:
@@ -172,25 +181,25 @@ def _value_group(
 
 @compiled
 def _value_centrally(
-    law: Law, xs: Floats, derivatives: bool, memory: Floats, values: Floats
+    law: Law, xs: Floats, puts: int, derivatives: bool, memory: Floats, values: Floats
 ) -> tuple[int, int]:
-    """Try a whole smile on one contour. Returns the run of strikes, around the money, that met the tolerance."""
-    calls = 0
-    for x in xs:
-        calls += x < 0
+    """Try a whole smile, of which the first `puts` are puts, on one contour.
+
+    Returns the run of strikes, around the money, that met the tolerance.
+    """
     if not len(xs):
-        return calls, calls
+        return puts, puts
     crossing = central_crossing(law, xs[0], xs[-1])
     least, most = lean_range(law, xs[0], xs[-1])
     if crossing.low == crossing.high or most - least < 0.5:
-        return calls, calls
+        return puts, puts
     count, vertex, at_vertex = _lay(law, crossing, (least, most), xs, _CENTRAL_FINENESS, derivatives, memory)
     first, stop = 0, len(xs)
     for index in range(len(xs)):
-        row, side = values[index], -1.0 if index < calls else 1.0
+        row, side = values[index], -1.0 if index < puts else 1.0
         settled = _value_strike(law.skew, side, xs[index], memory, count, vertex, at_vertex, derivatives, row)
         if not (settled and row[ERROR] <= _RELATIVE_TOLERANCE * row[TIME_VALUE]):
-            first, stop = (index + 1, stop) if index < calls else (first, min(stop, index))
+            first, stop = (index + 1, stop) if index < puts else (first, min(stop, index))
     return first, stop
 
 
@@ -256,7 +265,7 @@ def smile_values(
         values[index, TIME_VALUE], values[index, ERROR] = math.nan, math.inf
     memory = np.empty((_ROWS, max(MOST_NODES + 8, WORKSPACE)))
     memory[_WORK_LEFT, 0] = most_work
-    low, high = _value_centrally(law, xs[first:stop], derivatives, memory, values[first:stop])
+    low, high = _value_centrally(law, xs[first:stop], calls - first, derivatives, memory, values[first:stop])
     low, high = first + low, first + high
     _value_side(law, -1.0, xs[first:low], derivatives, memory, values[first:low])
     _value_side(law, 1.0, xs[high:stop], derivatives, memory, values[high:stop])

@@ -13,8 +13,9 @@ from hestondv.pricing.transform import LANES, LOG_IMAG, LOG_REAL, S_IMAG, S_REAL
 ROUNDING = 2.5e-16
 MOST_NODES = 512 * LANES
 
-# A node holds s and ln ψ(s), each less its value on the real axis, the weight, and ±1 by turns.
-NODE_REAL, NODE_IMAG, NODE_LOG_REAL, NODE_LOG_IMAG, _WEIGHT_REAL, _WEIGHT_IMAG, _ALTERNATING = range(7)
+# A node holds s and ln ψ(s), each less its value on the real axis, and the weight.
+NODE_ROWS = 6
+NODE_REAL, NODE_IMAG, NODE_LOG_REAL, NODE_LOG_IMAG, _WEIGHT_REAL, _WEIGHT_IMAG = range(NODE_ROWS)
 
 
 @compiled
@@ -54,7 +55,6 @@ def lay_nodes(
             node = count + lane
             nodes[NODE_REAL, node], nodes[NODE_IMAG, node] = across * cosh_minus_one, s.imag
             nodes[_WEIGHT_REAL, node], nodes[_WEIGHT_IMAG, node] = weight.real, weight.imag
-            nodes[_ALTERNATING, node] = 1 - 2 * (lane & 1)
         log_transforms(law.pieces, law.start, law.skew, law.expiry, work)
         if count == 0:
             at_vertex, work[LOG_IMAG] = work[LOG_REAL], 0.0
@@ -123,7 +123,7 @@ def unseen_error(nodes: Floats, count: int, x: float, real: Floats, imaginary: F
         turn -= (nodes[NODE_IMAG, node + 1] - nodes[NODE_IMAG, node]) * x
         size = abs(real[node]) + abs(imaginary[node])
         aliased += size if abs(turn) > 5.0 else 0.0
-        quadrature += 0.1 * np.int32(node) * nodes[_ALTERNATING, node] * imaginary[node]
+        quadrature += 0.1 * np.int32(node) * (1 - 2 * (node & 1)) * imaginary[node]
         sizes += size
     return aliased + quadrature * quadrature / (sizes + 1e-300)
 
